@@ -1,0 +1,1 @@
+"""The rack agent: channel loop, guard, spool, drivers and the simulated rack."""

@@ -1,0 +1,1 @@
+"""Instrument drivers and the Protocols that they implement."""

@@ -1,0 +1,1 @@
+"""Simulated cells, chambers and instruments."""

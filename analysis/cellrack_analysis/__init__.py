@@ -1,0 +1,1 @@
+"""Readers, figures, conformity checks, exports and reports."""

@@ -1,0 +1,1 @@
+"""cellrack runs a battery test house."""

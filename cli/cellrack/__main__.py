@@ -1,0 +1,3 @@
+from cellrack.main import main
+
+main()

@@ -1,0 +1,32 @@
+"""The `cellrack` command."""
+
+import importlib
+import pkgutil
+import sys
+
+import typer
+
+from cellrack import commands
+from cellrack.terminal import say
+from cellrack_schemas.errors import InputError
+
+
+def build() -> typer.Typer:
+    """Every module in `commands` adds its own `app`."""
+    app = typer.Typer(
+        help="Run a battery test house: IEC 62660 from campaign file to test report.",
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main() -> None:
+    try:
+        build()(prog_name="cellrack")
+    except InputError as error:
+        say(str(error))
+        sys.exit(2)

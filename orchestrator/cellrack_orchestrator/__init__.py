@@ -1,0 +1,1 @@
+"""The lab server: scheduler, runs, ingest, archive, forwarder and API."""

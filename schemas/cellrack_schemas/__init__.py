@@ -1,0 +1,1 @@
+"""Units, the files that people write, and the messages on the bus."""
