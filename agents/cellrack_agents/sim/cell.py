@@ -60,13 +60,9 @@ class SimulatedCell:
             slope = 100 * (high - low) / (end - start)
             self._lines.append((low - slope * start / 100, slope))
         # Each lag is the current behind a first-order filter. It drops a voltage, or shifts the SOC at the surface.
-        self._times = [pair.time_constant for pair in model.rc]
-        if model.diffusion:
-            # The first moment of diffusion in a slab.
-            self._times.append(model.diffusion.time / 15)
-        self._lags = [0.0] * len(self._times)
+        self._lags = [0.0] * (len(model.rc) + bool(model.diffusion))
         self._activated = any(part and part.activation_energy for part in (model, model.diffusion, *model.rc))
-        self._ideal = not (self._times or self._activated or model.thermal)
+        self._ideal = not (self._lags or self._activated or model.thermal)
         self._failed_s: float | None = None
         self._counts = [0, 0]
         self._setpoint = REST
@@ -205,12 +201,13 @@ class SimulatedCell:
     def _longest(self, air: float) -> float:
         """The longest sub-step over which capacity, resistances and a runaway's heat can be taken as constant."""
         longest = inf
-        current, thermal, runaway = self.current, self.model.thermal, self.model.runaway
-        if current and (thermal or self._fade or self._times or self._regime != FIXED):
+        current, model = self.current, self.model
+        thermal, runaway = model.thermal, model.runaway
+        if current and (thermal or self._fade or self._lags or self._regime != FIXED):
             longest = SOC_CHANGE * self._capacity / abs(current)
-        if thermal and current:
+        if thermal and self._activated and (current or model.diffusion):
             flow = abs(current * (self.voltage - self._ocv) + thermal.conductance * (air - self.temperature))
-            if flow and self._activated:
+            if flow:
                 longest = min(longest, TEMPERATURE_CHANGE * thermal.heat_capacity / flow)
         if self._failed_s is not None:
             if self._failed_s < COLLAPSE_S:
@@ -227,7 +224,7 @@ class SimulatedCell:
         # The end of the step if the current stayed as it is, and how that end moves for each further ampere.
         surface, shift, drop, ohms, mean_drop = soc, seconds / 2, 0.0, self._resistance, 0.0
         ends = []
-        for lag, time, (resistance, delay) in zip(self._lags, self._times, self._sizes, strict=True):
+        for lag, (time, resistance, delay) in zip(self._lags, self._sizes, strict=True):
             settled = -expm1(-seconds / time)
             mean = settled * time / seconds
             end = lag + (before - lag) * settled
@@ -290,14 +287,18 @@ class SimulatedCell:
         self._capacity = max(self._capacity - self._fade * abs(charge), LEAST_CAPACITY * self._new_capacity)
 
     def _scale(self) -> None:
-        """Work out the resistance, and each lag's resistance and delay, at the present temperature."""
+        """Work out the resistance, and each lag's time constant, resistance and delay, at the present temperature."""
         model, build = self.model, self._build
         kelvin = max(self.temperature, -100.0) + ZERO_CELSIUS
         cold = (1 / kelvin - 1 / (ROOM_TEMPERATURE + ZERO_CELSIUS)) / GAS_CONSTANT
         self._resistance = build * model.resistance * exp(model.activation_energy * cold)
-        self._sizes = [(build * pair.resistance * exp(pair.activation_energy * cold), 0.0) for pair in model.rc]
+        self._sizes = [
+            (pair.time_constant, build * pair.resistance * exp(pair.activation_energy * cold), 0.0) for pair in model.rc
+        ]
         if model.diffusion:
-            self._sizes.append((0.0, model.diffusion.time / 3 * exp(model.diffusion.activation_energy * cold)))
+            # One lag with the steady offset and the mean delay of diffusion into a slab.
+            time = model.diffusion.time * exp(model.diffusion.activation_energy * cold)
+            self._sizes.append((time / 15, 0.0, time / 3))
 
     def _settle(self) -> None:
         """Work out voltage and current from the state."""
@@ -305,7 +306,7 @@ class SimulatedCell:
         self._ocv = emf = offset + slope * self.soc
         if not self._ideal:
             surface, drop, alive = self.soc, 0.0, self._alive()
-            for lag, (resistance, delay) in zip(self._lags, self._sizes, strict=True):
+            for lag, (_, resistance, delay) in zip(self._lags, self._sizes, strict=True):
                 surface += delay * lag / self._capacity
                 drop += resistance * lag
             offset, slope = self._lines[bisect_right(self._knots, surface)]
@@ -318,11 +319,11 @@ class SimulatedCell:
         if self._short is not None:
             return -emf / (ohms + self._short), SHORTED
         mode, value, low, high, max_discharge, max_charge = self._setpoint
-        if mode is _CURRENT:
+        if mode == _CURRENT:
             current, regime = value, FIXED
-        elif mode is _REST:
+        elif mode == _REST:
             return 0.0, FIXED
-        elif mode is _VOLTAGE:
+        elif mode == _VOLTAGE:
             current, regime = (value - emf) / ohms, HELD
         else:
             # Asked for more than it has, the cell gives its greatest power.

@@ -77,7 +77,7 @@ class Holder:
 
     def apply(self, setpoint: Setpoint) -> None:
         self._answer()
-        if setpoint.mode is not Mode.REST:
+        if setpoint.mode != Mode.REST:
             if not self._prepared:
                 raise InstrumentError(f"output {self._port} was given a set point before it was prepared")
             if setpoint.mode not in self._rig.capabilities.modes:
@@ -225,7 +225,7 @@ class Holder:
             short = self._rig.short_circuit if self._contactor else None
             if short != cell.short:
                 cell.short = short
-            cell.setpoint = REST if self.setpoint.mode is Mode.REST else self._delivered(abs(cell.voltage))
+            cell.setpoint = REST if self.setpoint.mode == Mode.REST else self._delivered(abs(cell.voltage))
 
     def _delivered(self, voltage: float) -> Setpoint:
         mode, value, low, high, discharge, charge = self.setpoint
@@ -234,10 +234,10 @@ class Holder:
             low, high, discharge, charge = -inf, inf, inf, inf
         if "gain" in faults:
             gain = faults["gain"]
-            value, discharge, charge = value if mode is Mode.VOLTAGE else value * gain, discharge * gain, charge * gain
+            value, discharge, charge = value if mode == Mode.VOLTAGE else value * gain, discharge * gain, charge * gain
         most = able.max_power / voltage if voltage else inf
         low, high = max(low, able.min_voltage), min(high, able.max_voltage)
         discharge, charge = min(able.max_discharge, most, discharge), min(able.max_charge, most, charge)
         if "reversed" in faults:
-            return Setpoint(mode, value if mode is Mode.POWER else -value, -high, -low, charge, discharge)
+            return Setpoint(mode, value if mode == Mode.POWER else -value, -high, -low, charge, discharge)
         return Setpoint(mode, value, low, high, discharge, charge)

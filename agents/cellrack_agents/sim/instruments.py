@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from cellrack_agents.drivers.protocols import ChamberRange, Context, InstrumentError, Reading
+from cellrack_agents.drivers.protocols import ChamberRange, Context, InstrumentError, Reading, Switches
 from cellrack_agents.sim.chamber import LAG_S, RAMP, SimulatedAir
 from cellrack_agents.sim.faults import (
     DRIFT,
@@ -40,7 +40,7 @@ from cellrack_schemas.fields import (
 SPEED = units.Kind("a speed", units.LENGTH.dimension.times(units.DURATION.dimension, -1), "0.1 mm/s")
 FASTEST_S = 0.001
 SENSORS = ("force", "displacement", "interlock")
-OUTPUTS = ("contactor", "press")
+OUTPUTS = (".contactor", ".press")
 DRIFT_K = 100.0
 """How far past its range a drifting chamber gets."""
 
@@ -145,10 +145,16 @@ class SimulatedCycler:
         return readings
 
     def switch(self, port: str, on: bool) -> None:
-        holder, dot, output = port.rpartition(".")
-        if not dot or output not in OUTPUTS:
-            raise InstrumentError(f"there is no output '{port}'; wanted HOLDER.contactor or HOLDER.press")
+        try:
+            self.check_port(Switches, port)
+        except ValueError as error:
+            raise InstrumentError(str(error)) from None
+        holder, _, output = port.rpartition(".")
         self.cycler(holder).switch(output, on)
+
+    def check_port(self, role: type, port: str) -> None:
+        if role is Switches and not port.endswith(OUTPUTS):
+            raise ValueError(f"there is no output '{port}'; wanted HOLDER.contactor or HOLDER.press")
 
     def start_recording(self, port: str, period_s: float) -> None:
         if period_s < FASTEST_S:
