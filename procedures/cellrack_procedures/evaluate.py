@@ -68,6 +68,8 @@ OPERATORS: dict[str, Callable[..., float]] = {
     "min": _strict(min),
     "max": _strict(max),
     "sqrt": lambda a: math.sqrt(a) if a >= 0 else nan,
+    "floor": lambda a: float(math.floor(a + 1e-9)) if math.isfinite(a) else nan,
+    "mod": lambda a, b: a % b if b else nan,
     "and": lambda *values: all(map(true, values)),
     "or": lambda *values: any(map(true, values)),
     "not": lambda a: not true(a),

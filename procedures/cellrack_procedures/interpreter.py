@@ -183,8 +183,9 @@ class Interpreter:
             self.flow.leave(depth + 1, cut_short=True)
             frame = state.frames[depth]
             frame.part, frame.index, frame.verdict = 1, 0, verdict
+        asked = {each.name: each.variable for each in getattr(self.flow.nodes[gate.node].node, "questions", ())}
         for name, value in (values or {}).items():
-            variables.assign(state, name, value)
+            variables.assign(state, asked.get(name) or name, value)
         self.flow.go_on()
 
     def pause(self, reason: str) -> None:

@@ -4,7 +4,7 @@ A run stores its program, so this is a stored format. Parameters, the cell's fig
 
 A formula (`Expr`) is a number, the name of a variable, or a list of an operator and its operands:
 
-    + - * / neg abs min max sqrt      < <= > >= == !=      and or not      ["if", test, then, otherwise]
+    + - * / neg abs min max sqrt floor mod      < <= > >= == !=      and or not      ["if", test, then, otherwise]
     ["known", x]                      1 unless x is missing
     ["signal", name]                  one of `evaluate.SIGNALS`
     ["change", name, seconds]         how far that signal has moved over the window; missing until the window is full
@@ -133,7 +133,9 @@ class Chamber(Placed):
 
 class Question(Record):
     name: str
-    """For a quantity, also the variable that is set."""
+    """For a quantity, also the key of its value in `Interpreter.release`."""
+    variable: str = ""
+    """The variable that a quantity sets, if that is not `name`."""
     text: str
     type: Literal["quantity", "text", "choices", "file"] = "text"
     unit: str = ""
