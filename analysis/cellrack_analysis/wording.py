@@ -45,6 +45,12 @@ def words(name: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def heading(quantity: str, symbol: str) -> str:
+    if "/" in symbol:
+        return f"{words(quantity)} / ({symbol})"
+    return f"{words(quantity)} / {unit(symbol)}" if symbol else words(quantity)
+
+
 def conditions(given: Mapping[str, int | float | str]) -> str:
     parts = []
     for key, value in given.items():

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from cellrack_analysis import wording
 from cellrack_analysis.conformity.line import Check, Line, verdict
+from cellrack_analysis.steps import integrate
 from cellrack_analysis.survey import Piece, Survey
 from cellrack_schemas.record import EventKind
 from cellrack_schemas.units import show_duration
@@ -14,6 +16,7 @@ from cellrack_schemas.units import show_duration
 COUNTER_TOLERANCE = 0.005
 # Between two samples the current can move unseen. This is a share of It, for the whole of a step.
 UNSEEN_CURRENT = 0.001
+_INTEGRATED = "time", "voltage", "current"
 
 
 class Continuity(Check):
@@ -66,10 +69,17 @@ class Counters(Check):
 
     def add(self, piece: Piece) -> None:
         self._seen[piece.index] = True
-        current, before = piece["current"], piece.previous("current")
-        power, power_before = current * piece["voltage"], before * piece.previous("voltage")
-        for now, earlier, total in ((current, before, self._charge), (power, power_before, self._energy)):
-            piece.gather(np.add, (now + np.where(piece.first, now, earlier)) * piece.interval / 7200, total)
+        columns: list[Any] = [piece[name] for name in _INTEGRATED]
+        first: Any = piece.starts
+        lead_in: Any = np.where(piece.first[first], piece.interval[first], 0.0)
+        if piece.before is not None and not piece.first[0]:
+            # The first step goes on from the last piece.
+            columns = [np.insert(piece[name], 0, piece.before[name]) for name in _INTEGRATED]
+            first = first + (first > 0)
+        time, voltage, current = columns
+        totals = integrate(time, voltage, current, first, lead_in)
+        self._charge[piece.index] += totals.charge_ah[piece.finished]
+        self._energy[piece.index] += totals.energy_wh[piece.finished]
 
     def lines(self) -> Iterator[Line]:
         run, steps = self.run, self.run.steps

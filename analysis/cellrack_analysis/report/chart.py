@@ -24,6 +24,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 1.1},
     "dashed": {"linewidth": 1.0, "linestyle": (0, (4, 2.5))},
     "points": {"linestyle": "none", "marker": "o", "markersize": 4},
+    "rings": {"linestyle": "none", "marker": "o", "markersize": 9, "markerfacecolor": "none"},
     "marked": {"linewidth": 1.1, "marker": "o", "markersize": 3},
 }
 # matplotlib shares its caches of fonts and glyphs between figures.
@@ -36,7 +37,7 @@ class Series(NamedTuple):
     name: str = ""
     """For the legend."""
     colour: str = PALETTE[0]
-    style: Literal["line", "dashed", "points", "marked"] = "line"
+    style: Literal["line", "dashed", "points", "marked", "rings"] = "line"
 
 
 class Level(NamedTuple):
@@ -111,7 +112,8 @@ def draw(chart: Chart) -> bytes:
             _dress(axes, chart, panel, last=number == count - 1)
             _fill(axes, chart, panel)
         svg = io.BytesIO()
-        FigureCanvasSVG(figure).print_svg(svg, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        canvas: Any = FigureCanvasSVG(figure)
+        canvas.print_svg(svg, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         return svg.getvalue()
 
 

@@ -31,10 +31,10 @@ Entry: TypeAlias = str | Text
 class Table:
     """A longer one than `limit` shows its beginning and its end, and says how much is left out."""
 
-    header: Sequence[str]
+    header: Sequence[Entry]
     rows: Sequence[Sequence[Entry]]
     layout: str = ""
-    """A letter for each column: `l` wraps, `n` does not, `r` is a number."""
+    """A letter for each column: `l` wraps, `w` is wide and wraps, `n` does not, `r` is a number."""
     caption: str = ""
     limit: int = MAX_ROWS
     left_out: int = 0
