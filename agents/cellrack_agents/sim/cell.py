@@ -59,7 +59,7 @@ class SimulatedCell:
         for (start, low), (end, high) in pairwise(model.ocv):
             slope = 100 * (high - low) / (end - start)
             self._lines.append((low - slope * start / 100, slope))
-        # Each lag is the current behind a first-order filter. It drops a voltage, or shifts the SOC at the surface.
+        # The voltage over each RC pair, then the charge by which the electrodes' surface is ahead of their mean.
         self._lags = [0.0] * (len(model.rc) + bool(model.diffusion))
         self._activated = any(part and part.activation_energy for part in (model, model.diffusion, *model.rc))
         self._ideal = not (self._lags or self._activated or model.thermal)
@@ -224,16 +224,18 @@ class SimulatedCell:
         # The end of the step if the current stayed as it is, and how that end moves for each further ampere.
         surface, shift, drop, ohms, mean_drop = soc, seconds / 2, 0.0, self._resistance, 0.0
         ends = []
-        for lag, (time, resistance, delay) in zip(self._lags, self._sizes, strict=True):
-            settled = -expm1(-seconds / time)
+        for lag, (time, gain, diffuses) in zip(self._lags, self._sizes, strict=True):
+            steady, settled = gain * before, -expm1(-seconds / time)
             mean = settled * time / seconds
-            end = lag + (before - lag) * settled
-            ends.append((end, 1 - mean))
-            surface += delay * end / capacity
-            shift += delay * (1 - mean)
-            drop += resistance * end
-            ohms += resistance * (1 - mean)
-            mean_drop += resistance * (before + (lag - before) * mean - (lag + end) / 2)
+            end, share = lag + (steady - lag) * settled, gain * (1 - mean)
+            ends.append((end, share))
+            if diffuses:
+                surface += end / capacity
+                shift += share
+            else:
+                drop += end
+                ohms += share
+                mean_drop += steady + (lag - steady) * mean - (lag + end) / 2
         offset, slope = self._lines[bisect_right(self._knots, surface)]
         alive = self._alive(seconds)
         ohms += alive * slope * shift / capacity
@@ -248,7 +250,7 @@ class SimulatedCell:
         if self.model.thermal:
             offset, slope = self._lines[bisect_right(self._knots, soc)]
             losses = before * (self.voltage - self._ocv) + after * (emf + after * ohms - alive * (offset + slope * soc))
-            temperature = self._heated(seconds, air, losses / 2 + before * mean_drop)
+            temperature = self._heated(seconds, air, max(losses / 2 + before * mean_drop, 0.0))
         ignites = self._ignites(soc, temperature)
         if seconds > SHORTEST_S and (excess > 1 or ignites):
             return max(excess, 1.6) if regime == self._regime else 1.6
@@ -287,18 +289,19 @@ class SimulatedCell:
         self._capacity = max(self._capacity - self._fade * abs(charge), LEAST_CAPACITY * self._new_capacity)
 
     def _scale(self) -> None:
-        """Work out the resistance, and each lag's time constant, resistance and delay, at the present temperature."""
+        """Work out the resistance, and each lag's time constant and steady size per ampere, at this temperature."""
         model, build = self.model, self._build
         kelvin = max(self.temperature, -100.0) + ZERO_CELSIUS
         cold = (1 / kelvin - 1 / (ROOM_TEMPERATURE + ZERO_CELSIUS)) / GAS_CONSTANT
         self._resistance = build * model.resistance * exp(model.activation_energy * cold)
         self._sizes = [
-            (pair.time_constant, build * pair.resistance * exp(pair.activation_energy * cold), 0.0) for pair in model.rc
+            (pair.time_constant, build * pair.resistance * exp(pair.activation_energy * cold), False)
+            for pair in model.rc
         ]
         if model.diffusion:
             # One lag with the steady offset and the mean delay of diffusion into a slab.
             time = model.diffusion.time * exp(model.diffusion.activation_energy * cold)
-            self._sizes.append((time / 15, 0.0, time / 3))
+            self._sizes.append((time / 15, time / 3, True))
 
     def _settle(self) -> None:
         """Work out voltage and current from the state."""
@@ -306,9 +309,11 @@ class SimulatedCell:
         self._ocv = emf = offset + slope * self.soc
         if not self._ideal:
             surface, drop, alive = self.soc, 0.0, self._alive()
-            for lag, (_, resistance, delay) in zip(self._lags, self._sizes, strict=True):
-                surface += delay * lag / self._capacity
-                drop += resistance * lag
+            for lag, (_, _, diffuses) in zip(self._lags, self._sizes, strict=True):
+                if diffuses:
+                    surface += lag / self._capacity
+                else:
+                    drop += lag
             offset, slope = self._lines[bisect_right(self._knots, surface)]
             self._ocv, emf = alive * emf, alive * (offset + slope * surface) + drop
         self.current, self._regime = self._regulate(emf, self._resistance)

@@ -67,6 +67,19 @@ class CyclerSettings(FileModel):
             raise fault(f"found {self.min_voltage:g} V, {wanted}", "min_voltage")
         return self
 
+    @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
+            min_voltage=self.min_voltage,
+            max_voltage=self.max_voltage,
+            max_discharge=self.max_current,
+            max_charge=self.max_current,
+            max_power=self.max_power,
+            modes=frozenset({Mode.REST, *self.modes}),
+            fastest_s=self.fastest,
+            settle_s=0.0,
+        )
+
 
 class SimulatedCycler:
     """Any port name is a holder, with a thermocouple, an abuse rig and a recorder of its own."""
@@ -76,20 +89,10 @@ class SimulatedCycler:
     fastest_recording_s = FASTEST_S
 
     def __init__(self, settings: CyclerSettings, context: Context) -> None:
-        capabilities = Capabilities(
-            min_voltage=settings.min_voltage,
-            max_voltage=settings.max_voltage,
-            max_discharge=settings.max_current,
-            max_charge=settings.max_current,
-            max_power=settings.max_power,
-            modes=frozenset({Mode.REST, *settings.modes}),
-            fastest_s=settings.fastest,
-            settle_s=0.0,
-        )
         self._faults = Faults(context.now)
         for planned in settings.faults:
             self._faults.add(planned.kind, planned.port, planned.gain, planned)
-        self._rig = Rig(context.now, capabilities, self._faults, settings.short_circuit, settings.press_speed)
+        self._rig = Rig(context.now, settings.capabilities, self._faults, settings.short_circuit, settings.press_speed)
         self._holders: dict[str, Holder] = {}
         self._specimens: dict[str, Specimen] = {}
 
