@@ -25,7 +25,7 @@ def last_rows(first: Ints, rows: int) -> Ints:
 
 
 def peak(current: Floats) -> float:
-    """The largest current, such that a wild reading or two do not count."""
+    """The largest magnitude, such that a wild reading or two do not count."""
     size = np.abs(current)
     return float(np.partition(size, -3)[-3] if np.count_nonzero(size) > 20 else size.max())
 

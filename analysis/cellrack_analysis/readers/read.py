@@ -72,8 +72,10 @@ def _measurement(source: Source, role: str, column: Column) -> Floats:
     raw = source.numbers(column)
     values = raw * (source.stated_factor(role, column) or source.assumed_factor(role, column))
     size, name = np.abs(values), f"'{column.header}'"
-    largest = peak(values) if role == "current" else float(np.quantile(size, 0.9))
-    if largest and (wild := size > (50 if role == "current" else 5) * largest).any():
+    largest = peak(values)
+    # A pulse of a single row is a usual current, but no voltage moves that way.
+    around = 50 * largest if role == "current" else 2 * np.maximum(np.roll(size, 1), np.roll(size, -1)) + 0.5
+    if (wild := size > around).any():
         source.warnings.append(f"{name} is far beyond its other values at {source.lines(wild)}, and is used as it is.")
     if not (0.02 < largest < 1500 if role == "voltage" else largest < 3000):
         unit = "V" if role == "voltage" else "A"

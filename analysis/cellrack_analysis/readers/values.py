@@ -57,10 +57,7 @@ def shape(cells: Cells) -> str:
 
 
 def numbers(cells: Cells, notation: Notation) -> Floats:
-    if is_text(cells):
-        values = _from_text(cells, notation)
-    else:
-        values = _floats(cells)
+    values = _from_text(cells, notation) if is_text(cells) else _floats(cells)
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
