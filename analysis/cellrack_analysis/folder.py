@@ -41,7 +41,7 @@ def write_run_folder(source: RunSource, out: Path) -> Path:
         samples = _SampleFile(file, bdf.fields_of(source))
         report = RunReport(source, samples)
     with whole_file(folder / "report.html") as file:
-        file.write(render(report.page({SAMPLES_FILE: samples.hash.hexdigest()})).encode())
+        file.write(render(report.page({SAMPLES_FILE: samples.hash.hexdigest()})).encode(errors="replace"))
     with whole_file(folder / "results.json") as file:
         file.write(json.dumps(report.findings.document(), indent=2, allow_nan=False).encode() + b"\n")
     return folder

@@ -55,7 +55,7 @@ class Recorded:
         self.info = self.info.model_copy(update=changes)
         return self
 
-    def tell(self, kind, text="", **data):
+    def tell(self, kind, text="", /, **data):
         self.events.append(Event(run=self.info.id, kind=kind, text=text, unix=START + 1e5, data=data))
         return self
 

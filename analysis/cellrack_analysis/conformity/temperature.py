@@ -7,6 +7,7 @@ import numpy as np
 
 from cellrack_analysis import wording
 from cellrack_analysis.conformity.line import Check, Line, Verdict, verdict
+from cellrack_analysis.step_table import Flags, Floats
 from cellrack_analysis.survey import Piece, Survey
 from cellrack_procedures.program import Stabilisation, Step
 from cellrack_procedures.temperatures import STABILISED, STABILISED_BY_TIME
@@ -20,28 +21,37 @@ UNLOGGED_K = 0.1
 
 
 class Ambient(Check):
-    """The air is judged, not the cell, which may heat itself."""
+    """The air is judged, not the cell, which may heat itself.
+
+    A new target, a wait, a stabilisation and an abuse step each begin an approach, which is not judged. It ends when
+    the air is first in the band, or when the chamber has had time enough.
+    """
 
     def __init__(self, run: Survey) -> None:
         super().__init__(run)
-        self._not_held = run.intent.stabilises | run.intent.abuse
-        self._not_held[0] = True
-        self._set_off, self._in_band = -inf, -inf
+        self._unsteady = run.intent.stabilises | run.intent.abuse
+        self._paused = run.steps.mode.among("pause")
+        self._approach_began, self._arrived = 0.0, False
         self._active = self._measured = False
         self._held_s = self._missed_s = self._on_ramps_s = self._excused_s = 0.0
         self._worst = (-1.0, 0, 0.0)
 
+    def _past_approach(self, time: Floats, begins: Flags, inside: Flags) -> Flags:
+        places = np.arange(len(time))
+        began = np.maximum.accumulate(np.where(begins, places, -1))
+        arrived = np.maximum.accumulate(np.where(inside, places, -1 if self._arrived else -2)) >= began
+        since = np.where(began < 0, self._approach_began, time[began])
+        self._approach_began, self._arrived = since[-1], arrived[-1]
+        past: Flags = ~begins & (arrived | (time - since > LONGEST_APPROACH_S))
+        return past
+
     def add(self, piece: Piece) -> None:
-        time, seconds, active = piece["time"], piece.interval, piece["node"] > 0
+        seconds, active = piece.interval, piece["node"] > 0
         error = np.abs(piece["ambient"] - piece["target"])
         inside, outside = error <= TEMPERATURE_TOLERANCE + RESOLUTION_K, error > TEMPERATURE_TOLERANCE + RESOLUTION_K
         moving = piece.changed("target")
-        not_held = moving | piece.of_node(self._not_held)
-        set_off = np.maximum.accumulate(np.where(not_held, time, self._set_off))
-        # A step's last sample and the next one's first can share a time, so the first in the band must be later.
-        in_band = np.maximum.accumulate(np.where(inside, time, self._in_band))
-        self._set_off, self._in_band = set_off[-1], in_band[-1]
-        held = ~not_held & (inside | outside) & ((in_band > set_off) | (time - set_off > LONGEST_APPROACH_S))
+        begins = moving | piece.of_node(self._unsteady) | (~active & ~piece.of_step(self._paused, False))
+        held = active & (inside | outside) & self._past_approach(piece["time"], begins, inside)
         self._active |= bool(active.any())
         self._measured |= bool((inside | outside).any())
         self._held_s += seconds.sum(where=held)

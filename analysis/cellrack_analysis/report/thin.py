@@ -11,7 +11,8 @@ def thin(x: Floats, y: Floats, bins: int = BINS) -> tuple[Floats, Floats]:
     """The first, lowest, highest and last value in each of so many equal stretches of a rising `x`."""
     if len(x) <= 4 * bins:
         return x.copy(), y.copy()
-    starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], bins, endpoint=False)))
+    starts = np.searchsorted(x, np.linspace(x[0], x[-1], bins, endpoint=False))
+    starts = starts[np.diff(starts, prepend=-1) > 0]
     ends = np.append(starts[1:], len(x)) - 1
     low, high = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)
     rising = y[ends] >= y[starts]
