@@ -15,3 +15,10 @@ class Cautions(Protocol):
     @property
     def cautions(self) -> Sequence[str]:
         """What a lab should know before it trusts the instrument with these settings. Does no I/O."""
+
+
+@runtime_checkable
+class Watched(Protocol):
+    """A cycler output that knows its watchdog's time, so that `check` can refuse a channel that reads too seldom."""
+
+    watchdog_s: float | None

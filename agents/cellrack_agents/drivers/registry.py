@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from cellrack_agents.drivers.optional import Cautions, ChecksPorts
+from cellrack_agents.drivers.optional import Cautions, ChecksPorts, Watched
 from cellrack_agents.drivers.protocols import Chamber, Context, Cyclers, Driver, Logger, Recorder, Switches
 from cellrack_agents.drivers.room import Room
 from cellrack_schemas.document import Keys, read_document
@@ -198,16 +198,19 @@ class _Builder:
         for path, role, port in wiring:
             if port and port.instrument in drivers:
                 try:
-                    self._check_port(drivers[port.instrument], role, port)
+                    self._check_port(drivers[port.instrument], role, port, channel)
                 except ValueError as error:
                     self._fault(f"'{port.instrument}': {error}", "channels", name, *path)
 
-    def _check_port(self, driver: Any, role: type, port: Port) -> None:
+    def _check_port(self, driver: Any, role: type, port: Port, channel: Channel) -> None:
         if not isinstance(driver, role):
             offered = ", ".join(words for other, words in _ROLE_NAMES.items() if isinstance(driver, other))
             kind = self.rack.instruments[port.instrument].driver
             raise ValueError(f"this {kind} offers no {_ROLE_NAMES[role]}; it offers: {offered or 'nothing'}")
         if role is Cyclers and isinstance(driver, Cyclers):
-            driver.cycler(port.port)
+            output = driver.cycler(port.port)
+            watchdog_s = output.watchdog_s if isinstance(output, Watched) else None
+            if watchdog_s and (channel.measure_every or 0) > watchdog_s / 2:
+                raise ValueError(f"readings feed its watchdog, so measure_every can be {watchdog_s / 2:g} s at most")
         elif role is not Chamber and isinstance(driver, ChecksPorts):
             driver.check_port(role, port.port)
