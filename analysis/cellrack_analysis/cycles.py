@@ -8,6 +8,8 @@ from cellrack_analysis.steps import StepFigures
 
 # A step with less than this share of the largest step's charge is a pulse, and starts no cycle.
 _PULSE = 0.05
+# Beyond these, a cycle plainly did not end at the state of charge at which it began, and has no efficiency.
+_CLOSED = 0.5, 1.05
 
 
 class CycleFigures(NamedTuple):
@@ -56,11 +58,8 @@ def find_cycles(steps: list[StepFigures]) -> list[CycleFigures]:
         wh_in, wh_out = (sum((step.energy_wh for step in part), 0.0) for part in (charges, discharges))
         start, end = members[0].start_s, members[-1].start_s + members[-1].duration_s
         voltage = wh_out / ah_out if ah_out else None
-        efficiencies = _percent(ah_out, ah_in), _percent(wh_out, wh_in)
+        closed = wh_in and _CLOSED[0] * ah_in < ah_out < _CLOSED[1] * ah_in
+        efficiencies = (100 * ah_out / ah_in, 100 * wh_out / wh_in) if closed else (None, None)
         totals = ah_in, ah_out, wh_in, wh_out
         cycles.append(CycleFigures(number or 0, start, round(end - start, 6), *totals, voltage, *efficiencies))
     return cycles
-
-
-def _percent(out: float, into: float) -> float | None:
-    return 100 * out / into if out and into else None

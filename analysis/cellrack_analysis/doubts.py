@@ -11,7 +11,7 @@ from cellrack_schemas.cell import Cell
 
 _COUNTER_TOLERANCE = 0.005
 # No cell gives back more than it took in. One that gives back far less was not taken back to where it began.
-_CLOSED_PERCENT = 70, 101
+_CLOSED_PERCENT = 90, 101
 
 
 def doubts(recording: Recording, steps: list[StepFigures], cycles: list[CycleFigures], cell: Cell | None) -> list[str]:

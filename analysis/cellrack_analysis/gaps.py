@@ -49,8 +49,12 @@ def _holes(unlogged: Floats, width: Floats, begins: Flags) -> Flags:
     intervals, count = np.sort(np.where(usable, width[near], np.inf)), usable.sum(axis=1)
     each = np.arange(len(rows))
     low, high = intervals[each, count // 4], intervals[each, np.maximum(count - 2, 0)]
+    # Many programs log fast at first and then slowly, which may leave room for only two slow intervals.
+    similar = (usable & (width[near] > width[rows, None] / _REGULAR))[:, _NEIGHBOURS - 1 : _NEIGHBOURS + 1]
+    slowed = similar.any(axis=1) & (usable[:, _NEIGHBOURS:].sum(axis=1) == similar[:, 1])
     holes = np.zeros(len(width), dtype=bool)
-    holes[rows] = (count >= 3) & (unlogged[rows] > np.where(low > 0.8 * high, _REGULAR, _IRREGULAR) * high)
+    limit = np.where(low > 0.8 * high, _REGULAR, _IRREGULAR) * high
+    holes[rows] = (count >= 3) & ~slowed & (unlogged[rows] > limit)
     return holes
 
 

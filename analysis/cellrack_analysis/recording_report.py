@@ -35,6 +35,7 @@ _HIDDEN = {
 _METHOD = (
     "Capacity is ∫ I dt and energy is ∫ U I dt, by trapezoids from each step's time zero. A gap adds nothing.",
     "Average voltage is energy / capacity. Efficiency is 100 × discharge / charge over a cycle.",
+    "A cycle that gives back under 50 % or over 105 % of its charge did not end where it began, and has no efficiency.",
     "Pulse power is U × I at 10 s. Resistance is the change of voltage from the rest before, over that of current.",
     "The cycler's own counters serve only as a cross-check.",
 )

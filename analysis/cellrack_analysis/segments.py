@@ -21,7 +21,7 @@ class Segments(NamedTuple):
 
 
 def last_rows(first: Ints, rows: int) -> Ints:
-    return np.append(first[1:], rows) - 1
+    return np.append(first[1:] - 1, rows - 1)
 
 
 def peak(current: Floats) -> float:

@@ -158,7 +158,7 @@ def sheets(data: bytes, name: str) -> list[tuple[str, list[Row]]]:
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
                     # Some writers state a wrong size, which would cut the sheet short.
-                    sheet.reset_dimensions()  # type: ignore[attr-defined]
+                    sheet.reset_dimensions()
                     rows = enumerate(sheet.iter_rows(), 1)
                     found.append((sheet.title, [(line, list(map(_cell_text, row))) for line, row in rows]))
             return found

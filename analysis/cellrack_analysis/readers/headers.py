@@ -13,7 +13,7 @@ REQUIRED = ("time", "voltage", "current")
 _MAPPABLE = (*REQUIRED, "temperature", "step", "mode")
 _BRACKETS = re.compile(r"(.+?)\s*[(\[{]([^()\[\]{}]*)[)\]}](?:_?(\d+))?")
 _LAST_WORD = re.compile(r"(.+?)(?:\s+in\s+|[\s_,.-]+)([^\s_,]+)")
-_TEMPERATURE = re.compile(r"(?:deg|degrees?|\W{1,3}|[âï]\S{1,2}|o)?\s*(c|f|k|celsius)?|t\d", re.IGNORECASE)
+_TEMPERATURE = re.compile(r"(?:deg|degrees?|[^ a-z\d]{1,3}|o)?\s*(c|f|k|celsius)?|t\d", re.IGNORECASE)
 
 
 class Column(NamedTuple):

@@ -41,7 +41,7 @@ def _step_begins(source: Source) -> Flags | None:
         return None
     step = carry_forward(source.numbers(column))
     if np.isnan(step).all():
-        step = 2.0 * values.codes(source.cells(column))[0]
+        step = (2 * values.codes(source.cells(column))[0]).astype(np.float64)
     begins = changes(np.nan_to_num(step))
     counts_rows = np.append(False, np.diff(step) == 1)
     if len(step) > 10 and counts_rows.mean() > 0.8:

@@ -26,8 +26,10 @@ def read_recording(path: Path, options: ReadOptions | None = None) -> Recording:
     source, axis = choose_block(str(path), read_grids(path, options), options)
     columns = {role: source.grid.layout.roles[role][0] for role in ("voltage", "current")}
     time = axis.values
+    if (np.diff(time) < 0).any() and timeline.counts_steps(axis, read_labels(source).begins):
+        axis = axis._replace(kind="step")
     if axis.kind != "step":
-        keep = timeline.rows_in_order(source, time, source.numbers(columns["voltage"]))
+        keep = timeline.rows_in_order(source, axis, source.numbers(columns["voltage"]))
         source.rows, time = source.rows[keep], time[keep]
     voltage, current = (_measurement(source, role, column) for role, column in columns.items())
     time = time * clocks.seconds_per_unit(source, axis, time)

@@ -17,24 +17,27 @@ _OVERRIDE = "--sign overrides this"
 def orient(recording: Recording, sign: Sign | None) -> None:
     """Corrects `current`, by the flag, the mode column or the voltage, and adds a warning for what it inferred."""
     current = recording.current
-    threshold = rest_threshold(current)
     if sign == Sign.DISCHARGE_POSITIVE:
         recording.current = 0.0 - current
     elif sign == Sign.UNSIGNED:
         recording.current = np.abs(current)
         _give_signs(recording)
     elif sign is None and current.any():
-        # One overshoot below zero does not make a current signed.
-        negative, positive = np.count_nonzero(current < -threshold), np.count_nonzero(current > threshold)
-        if negative > positive / 1000 or _mode_confirms_sign(recording):
+        if _is_signed(recording):
             _check_convention(recording)
         else:
             _give_signs(recording)
 
 
-def _mode_confirms_sign(recording: Recording) -> bool:
-    discharging = recording.current[recording.mode == -1] if recording.mode is not None else np.zeros(0)
-    return bool(discharging.sum() < 0)
+def _is_signed(recording: Recording) -> bool:
+    current = recording.current
+    if recording.mode is not None:
+        charging, discharging = (current[recording.mode == direction].sum() for direction in (1, -1))
+        if charging and discharging:
+            return bool(charging * discharging < 0)
+    threshold = rest_threshold(current)
+    # One overshoot below zero does not make a current signed.
+    return bool(np.count_nonzero(current < -threshold) > np.count_nonzero(current > threshold) / 1000)
 
 
 def _check_convention(recording: Recording) -> None:
@@ -76,7 +79,8 @@ def _give_signs(recording: Recording) -> None:
     unknown = np.isnan(stated) & np.repeat(steps.direction != 0, count)
     trend = np.repeat(_trends(recording, steps), count)
     direction = np.where(unknown, trend, stated)
-    recording.current = np.where(direction < 0, 0.0 - np.abs(recording.current), recording.current)
+    # Adding zero turns -0.0 into 0.0.
+    recording.current = np.where(np.abs(direction) == 1, direction * np.abs(recording.current), recording.current) + 0.0
     if (trend[unknown] < 0).any():
         recording.warnings.append(
             "The current has no sign, or is positive in discharge. Its direction is inferred from the voltage: "

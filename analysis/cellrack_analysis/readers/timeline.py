@@ -5,13 +5,28 @@ import numpy as np
 from cellrack_analysis.readers.clocks import Axis, wall_clock
 from cellrack_analysis.readers.source import Source
 from cellrack_analysis.recording import Flags, Floats, Ints
+from cellrack_schemas.errors import InputError
 
 _HOUR, _DAY = 3600.0, 86400.0
 _LONGEST_STRAY = 3
 
 
-def rows_in_order(source: Source, time: Floats, voltage: Floats) -> Ints:
+def counts_steps(axis: Axis, begins: Flags | None) -> bool:
+    """Whether a plain `Time` is the step time: it starts again with most steps, and nowhere else."""
+    if axis.kind != "test" or axis.column.name != "time" or begins is None:
+        return False
+    falls = np.diff(axis.values) < 0
+    return bool(falls.sum() > 0.7 * begins[1:].sum() and begins[1:][falls].all())
+
+
+def _disorder(source: Source, axis: Axis, row: int) -> InputError:
+    advice = "sort the rows, or name the right column with --time"
+    return source.error(f"'{axis.column.header}' keeps going backwards; {advice}", row)
+
+
+def rows_in_order(source: Source, axis: Axis, voltage: Floats) -> Ints:
     """The rows to keep, oldest first: without those that repeat earlier ones, or whose time is out of line."""
+    time = axis.values
     rows = np.arange(len(time))
     width = np.diff(time)
     if not (width < 0).any():
@@ -23,6 +38,8 @@ def rows_in_order(source: Source, time: Floats, voltage: Floats) -> Ints:
         source.warnings.append(f"Rows that repeat earlier ones are left out: {source.lines(repeats)}.")
         rows = rows[~repeats]
     if (strays := _strays(time[rows])).any():
+        if strays.sum() > max(len(rows) / 4, 3):
+            raise _disorder(source, axis, int(rows[strays][0]))
         source.warnings.append(f"Rows whose time is out of order are left out: {source.lines(rows[strays])}.")
         rows = rows[~strays]
     return rows
@@ -33,9 +50,8 @@ def _repeats(time: Floats, voltage: Floats) -> Flags:
     reached = np.maximum.accumulate(time)
     behind = np.append(False, (time[1:] < reached[:-1]) | ((time[1:] == reached[:-1]) & (np.diff(time) > 0)))
     _, first = np.unique(time + 1j * voltage, return_index=True)
-    new = np.ones(len(time), dtype=bool)
-    new[first] = False
-    known, run = new, np.cumsum(~behind)
+    known, run = np.ones(len(time), dtype=bool), np.cumsum(~behind)
+    known[first] = False
     # A time that starts again with each step or cycle may meet the same voltages, but does not overlap an export.
     repeats = behind & (np.bincount(run, behind & ~known)[run] == 0)
     restarts = np.count_nonzero(np.diff(time) < 0)
@@ -76,15 +92,16 @@ def monotonic(source: Source, axis: Axis, time: Floats, step_time: Floats | None
     """Seconds from the first row, carried on across every place where the clock was set or started again."""
     width = np.diff(time, prepend=time[0])
     falls = width < 0
-    if np.count_nonzero(falls) > max(len(time) / 4, 3):
-        advice = "sort the rows, or name the right column with --time"
-        raise source.error(f"'{axis.column.header}' keeps going backwards; {advice}", int(np.argmax(falls)))
     usual = np.maximum(np.maximum(np.roll(width, 1), np.roll(width, -1)), 0)
     mended = width.copy()
-    mended[falls] = np.where((time >= 0) & (time <= 3 * usual), time, usual)[falls]
+    explained = (time >= 0) & (time <= 3 * usual)
+    mended[falls] = np.where(explained, time, usual)[falls]
     for period in (_DAY, _HOUR):
         wrapped = falls & (width + period >= 0) & (width + period <= 3 * usual)
         mended[wrapped] = width[wrapped] + period
+        explained |= wrapped
+    if np.count_nonzero(falls & ~explained) > max(len(time) / 100, 3) or falls.sum() > max(len(time) / 4, 3):
+        raise _disorder(source, axis, int(np.argmax(falls)))
     if axis.kind == "local":
         # Summer time begins in the small hours, and looks like exactly one hour without samples.
         skipped = (width >= _HOUR) & (width - _HOUR <= 1.5 * usual) & (usual < _HOUR / 4) & (time % _DAY < 4.5 * _HOUR)
