@@ -10,8 +10,8 @@ from cellrack_schemas.fields import validate
 from cellrack_schemas.tables import Table, read_table
 
 # In order of preference, since a list may also number its rows under `ID` or name the type under `Cell`.
-_SERIALS = ("serial", "serialnumber", "serialnumbers", "serialno", "serials", "sn", "barcode", "cellid", "cell", "cells",
-            "id")  # fmt: skip
+_SERIALS = ("serial", "serialnumber", "serialnumbers", "serialno", "serials", "sn", "barcode", "cellid", "cell",
+            "cells", "id")  # fmt: skip
 _SIZES = ("width", "thickness", "diameter", "height")
 _MEASURED = {"mass": "mass", "weight": "mass"} | {side: side for side in _SIZES}
 

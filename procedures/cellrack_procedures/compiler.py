@@ -40,6 +40,8 @@ def compile_procedure(
         if binding.lets:
             raise InputError("a test's parameters must be known before the run", where)
         texts = {key: context.text(entry, key) for key in ("name", "title", "clause")}
+        if context.flag(entry, "part") and where:
+            context.warn(where, f"'{name}' is a part of other procedures, and does not prepare the cell")
         # A step that failed to compile might have been what ends a loop.
         build.problems += [] if build.problems else endless.problems(root)
         if not build.problems:

@@ -20,6 +20,16 @@ class Signal(NamedTuple):
     """A reading, which says nothing about the next step; the others are totals."""
 
 
+def _hottest(state: State, frame: Frame) -> float:
+    """A frame learns of the extremes inside it only as those frames end."""
+    hottest = frame.max_temperature
+    for inner in reversed(state.frames):
+        if inner is frame:
+            break
+        hottest = max(hottest, inner.max_temperature)
+    return hottest if hottest > -math.inf else nan
+
+
 # Totals and extremes count from the beginning of the step or block that the formula stands on.
 SIGNALS: dict[str, Signal] = {
     "voltage": Signal(units.VOLTAGE, lambda s, f: s.voltage, True),
@@ -37,7 +47,7 @@ SIGNALS: dict[str, Signal] = {
     "discharged": Signal(units.CHARGE, lambda s, f: f.charge - s.charge),
     "energy": Signal(units.ENERGY, lambda s, f: abs(s.energy - f.energy)),
     "passes": Signal(units.NUMBER, lambda s, f: f.passes),
-    "max_temperature": Signal(units.TEMPERATURE, lambda s, f: max(f.max_temperature, s.frames[-1].max_temperature)),
+    "max_temperature": Signal(units.TEMPERATURE, _hottest),
 }
 
 COMPARISONS: dict[str, Callable[[float, float], bool]] = {
@@ -90,6 +100,9 @@ def build(expr: Expr) -> Formula:
     if name in ("change", "rate"):
         return _movement(operands[0], operands[1], per_second=name == "rate")
     apply, parts = OPERATORS[name], [build(operand) for operand in operands]
+    if len(parts) == 2 and isinstance(constant := operands[1], float):
+        first = parts[0]
+        return lambda s, f: apply(first(s, f), constant)
     if len(parts) == 2:
         left, right = parts
         return lambda s, f: apply(left(s, f), right(s, f))

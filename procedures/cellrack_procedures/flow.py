@@ -24,6 +24,7 @@ _WAITS = {
     "move": "waiting to be moved",
     "decision": "waiting for a decision",
 }
+_INSTANT = ("let", "report", "note", "branch")
 _DEFAULT_LOGGING = Logging()
 
 
@@ -42,19 +43,24 @@ class Flow:
         self.limits: Limits = self.normal_limits
         self.deadline = inf
         self.watched: list[tuple[int, Frame, Ready]] = []
+        self.sensing: list[tuple[int, Frame, Ready]] = []
         for depth, frame in enumerate(state.frames):
             ready = self.nodes[frame.node]
             if ready.conditions or ready.windows or frame.deadline < inf:
                 self.watched.append((depth, frame, ready))
                 self.deadline = min(self.deadline, frame.deadline)
+                if ready.senses:
+                    self.sensing.append((depth, frame, ready))
             if ready.node.kind == "block" and ready.node.limits:
                 self.limits = ready.node.limits
         self._journal.follow(self.nodes[state.leg.node].node.log if state.leg.node else _DEFAULT_LOGGING)
 
-    def first_to_hold(self, measuring: bool) -> tuple[int, Condition | None] | None:
+    def first_to_hold(self, measuring: bool, outermost: int = 0) -> tuple[int, Condition | None] | None:
         """The outermost frame that must end, with its condition, or with None if its time is up."""
         state = self._state
         for depth, frame, ready in self.watched:
+            if depth < outermost:
+                continue
             for condition in ready.conditions:
                 judged = condition.measured if measuring else not condition.momentary
                 if judged and not (condition.terminates and frame.part) and true(condition.holds(state, frame)):
@@ -128,29 +134,45 @@ class Flow:
         if isinstance(node, Step):
             # A step is measured at least once, so that one whose condition holds on entry records its own reason.
             self._begin(ready)
-        elif self.watched and (ending := self.first_to_hold(measuring=False)):
-            self.end_at(*ending)
         elif isinstance(node, Profile):
-            if frame.index < len(node.values):
-                self._begin(ready)
-            else:
+            if frame.index == len(node.values):
                 self.leave(len(state.frames) - 1, cut_short=False)
-        elif frame.index == 0 and frame.part == 0 and isinstance(node, Block) and not self._begin_pass(ready, frame):
-            frame.part = 1
-        elif frame.index < len(part := ready.parts[frame.part]):
-            frame.index += 1
-            self.enter(part[frame.index - 1])
-        elif frame.part == 0 and isinstance(node, Block):
+            elif frame.index or not self._ended():
+                self._begin(ready)
+        else:
+            self._next_inside(ready, frame)
+
+    def _next_inside(self, ready: Ready, frame: Frame) -> None:
+        """Conditions are judged before a pass and before whatever takes time, so a step's results are never lost."""
+        state, repeats = self._state, frame.part == 0 and isinstance(ready.node, Block)
+        depth = len(state.frames) - 1
+        if repeats and frame.index == 0:
+            again = self._goes_again(ready, frame)
+            if self._ended(0 if again else depth):
+                return
+            if not again:
+                frame.part = 1
+                return
+            state.cycle += ready.node.cycles
+        if frame.index < len(part := ready.parts[frame.part]):
+            child = part[frame.index]
+            if child.node.kind in _INSTANT or not self._ended():
+                frame.index += 1
+                self.enter(child)
+        elif repeats:
             frame.passes, frame.index = frame.passes + 1, 0
         else:
-            self.leave(len(state.frames) - 1, cut_short=bool(frame.verdict))
+            self.leave(depth, cut_short=bool(frame.verdict))
 
-    def _begin_pass(self, ready: Ready, frame: Frame) -> bool:
+    def _ended(self, outermost: int = 0) -> bool:
+        """Ends the outermost frame that must end between two steps, if there is one."""
+        if ending := self.first_to_hold(False, outermost):
+            self.end_at(*ending)
+        return ending is not None
+
+    def _goes_again(self, ready: Ready, frame: Frame) -> bool:
         only_while = ready.formulas.get("only_while")
-        if frame.passes + 1 > frame.max_passes + 1e-9 or (only_while and not true(only_while(self._state, frame))):
-            return False
-        self._state.cycle += ready.node.cycles
-        return True
+        return frame.passes + 1 <= frame.max_passes + 1e-9 and (not only_while or true(only_while(self._state, frame)))
 
     def enter(self, ready: Ready) -> None:
         state, node = self._state, ready.node
@@ -175,7 +197,7 @@ class Flow:
             frame.part = 0 if true(ready.formulas["when"](state, outer)) else 1
             # A branch is no scope of its own: inside it, `time` and `passes` are still those of the block around it.
             frame.active, frame.charge, frame.energy = outer.active, outer.charge, outer.energy
-            frame.passes = outer.passes
+            frame.passes, frame.max_temperature = outer.passes, outer.max_temperature
         else:
             frame.deadline = state.active + number(ready, "duration", state, outer, inf)
             frame.max_passes = number(ready, "passes", state, outer, inf)

@@ -94,7 +94,7 @@ class Interpreter:
         settled = now.time - leg.start >= self._settle_s
         state.current = now.current if settled else nan
         state.voltage = now.voltage
-        if flow.watched:
+        if flow.sensing or state.active >= flow.deadline - EPSILON_S:
             if settled:
                 state.voltage = held_voltage(leg.setpoint, now.voltage, now.current)
             self._remember()
@@ -114,7 +114,7 @@ class Interpreter:
 
     def _remember(self) -> None:
         state = self.state
-        for _, frame, ready in self.flow.watched:
+        for _, frame, ready in self.flow.sensing:
             for signal, window in ready.windows:
                 history = frame.history.setdefault(window_key(signal, window), [])
                 remember(history, state.active, SIGNALS[signal].read(state, frame), window)
@@ -144,7 +144,9 @@ class Interpreter:
 
     def _close(self, reason: str) -> None:
         state = self.state
-        state.instant_steps = state.instant_steps + 1 if state.leg.measurements <= 1 else 0
+        # A row that is shorter than the time between two measurements has still run its time.
+        instant = state.leg.measurements <= 1 and not (reason == TIME and state.time > state.leg.start)
+        state.instant_steps = state.instant_steps + 1 if instant else 0
         self.journal.close(reason)
 
     def _end_step(self, reason: str, cut_short: bool) -> None:
@@ -195,6 +197,8 @@ class Interpreter:
             return
         if self.in_abuse and self.flow.dangerous(state.leg):
             self.make_safe(reason)
+            if state.outcome:
+                return
         leg = state.leg
         if leg.step and (leg.setpoint != REST or leg.row):
             state.frames[-1].valid = False

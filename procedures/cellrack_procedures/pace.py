@@ -35,7 +35,7 @@ class Pace:
             charging = leg.setpoint.value > 0
             bound = min(leg.high, leg.setpoint.max_voltage) if charging else max(leg.low, leg.setpoint.min_voltage)
             values.append(now.voltage - bound)
-        for _, frame, ready in interpreter.flow.watched:
+        for _, frame, ready in interpreter.flow.sensing:
             values += [distance(state, frame) for distance in ready.distances]
             longest = min([longest, *(window / 4 for _, window in ready.windows)])
         seconds = now.time - self._time

@@ -13,7 +13,7 @@ from cellrack_procedures.evaluate import (
     variables_in,
     windows_in,
 )
-from cellrack_procedures.program import Block, Branch, End, Let, Node, Profile, Program, Span, children
+from cellrack_procedures.program import Block, Branch, End, Let, Node, Profile, Program, Span, Step, children
 
 _FORMULAS = ("duration", "floor", "ceiling", "value", "max_current", "scale", "lengthen_while", "passes", "only_while")
 
@@ -40,6 +40,8 @@ class Ready:
     windows: list[tuple[str, float]] = field(default_factory=list)
     distances: list[Formula] = field(default_factory=list)
     """For each comparison with a signal, the difference of its sides: it changes at zero."""
+    senses: bool = False
+    """Whether it has anything to do on a measurement, other than to look at the time."""
 
 
 def prepare(program: Program) -> dict[int, Ready]:
@@ -60,7 +62,8 @@ def _prepare(node: Node, nodes: dict[int, Ready]) -> Ready:
         ready.inputs = variables_in(node.value)
     elif isinstance(node, Span):
         ending = node.end_when if isinstance(node, Block) else []
-        ready.conditions = [_condition(end, True) for end in ending] + [_condition(end, False) for end in node.until]
+        ready.conditions = [_condition(end, node, True) for end in ending]
+        ready.conditions += [_condition(end, node, False) for end in node.until]
         watched = [end.when for end in (*ending, *node.until)]
         if isinstance(node, Profile) and node.lengthen_while is not None:
             ready.windows = windows_in(node.lengthen_while)
@@ -69,13 +72,16 @@ def _prepare(node: Node, nodes: dict[int, Ready]) -> Ready:
             build(["-", *term[1:]])
             for expr in watched
             for term in terms(expr)
-            if isinstance(term, list) and term[0] in COMPARISONS and signals_in(term)
+            if isinstance(term, list) and term[0] in COMPARISONS and set(signals_in(term)) - {"passes"}
         ]
+        ready.senses = bool(ready.windows) or any(condition.measured for condition in ready.conditions)
     first, second = children(node)
     ready.parts = [_prepare(child, nodes) for child in first], [_prepare(child, nodes) for child in second]
     return ready
 
 
-def _condition(end: End, terminates: bool) -> Condition:
+def _condition(end: End, node: Span, terminates: bool) -> Condition:
     signals = signals_in(end.when)
-    return Condition(end.name, build(end.when), terminates, any(SIGNALS[s].momentary for s in signals), bool(signals))
+    # A step is judged on measurements only, even by a condition that none of them changes.
+    measured = isinstance(node, Step) or bool(set(signals) - {"passes"})
+    return Condition(end.name, build(end.when), terminates, any(SIGNALS[s].momentary for s in signals), measured)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cellrack_procedures import library
-from cellrack_procedures.evaluate import true
+from cellrack_procedures.evaluate import signals_in, true
 from cellrack_procedures.language import drives, gates, profiles, results, sentences
 from cellrack_procedures.language.conditions import duration, ends, span
 from cellrack_procedures.language.context import CONDITION, Context
@@ -14,7 +14,7 @@ from cellrack_procedures.language.grammar import LIMITS, PROCEDURE, STEPS, Entry
 from cellrack_procedures.language.parameters import Binding
 from cellrack_procedures.language.scope import Scope, checked_name
 from cellrack_procedures.language.values import show
-from cellrack_procedures.program import Block, Branch, Node, Step, walk
+from cellrack_procedures.program import Block, Branch, Let, Node, Shown, Step, walk
 from cellrack_schemas import units
 from cellrack_schemas.cell import Limits
 from cellrack_schemas.errors import InputError, Where, suggest
@@ -183,6 +183,8 @@ def _group(context: Context, entry: Entry) -> list[Node]:
 
 def _block(context: Context, entry: Entry, label: str, fields: dict[str, Any]) -> Block:
     lasts = duration(context, entry)
+    if "finally" in entry and (lasts or "until" in entry):
+        raise InputError("finally: 'for' and 'until' would skip it; use 'end_when' or 'while'", entry.place("finally"))
     if "limits" in entry:
         fields["limits"] = _limits(context, entry)
         context = replace(context, limits=fields["limits"], abuse=True)
@@ -221,19 +223,26 @@ def _call(context: Context, entry: Entry) -> list[Node]:
     with entry.at("as"):
         # Calls with one name share their variables, so that either arm of a branch can set them.
         own = checked_name(entry["as"], dotted=True) if "as" in entry else str(build.calls)
+    prefix, conditions = f"{scope.prefix}{own}/", results.conditions_of(context, entry)
+    lets = []
+    for key, item in conditions.items():
+        # Inside the call, `passes` and `time` would be those of its own blocks.
+        if isinstance(item, Shown) and signals_in(item.value):
+            lets.append(Let(source=str(where), name=f"{prefix}@{key}", value=item.value))
+            conditions[key] = item.model_copy(update={"value": lets[-1].name})
     inner = replace(
         context,
-        scope=Scope(scope.cell, f"{scope.prefix}{own}/"),
+        scope=Scope(scope.cell, prefix),
         blamed=context.blamed if where.file in library.names() else where,
         callers=(*context.callers, file),
-        conditions=results.conditions_of(context, entry),
+        conditions=conditions,
     )
     lasts = duration(context, entry)
     _, block, binding = procedure(inner, context, file, build.documents[file], entry.get("with"), where)
     fields = span(context, entry, block.label or file, lasts)
     if "as" in entry:
         scope.name_step(own, inner.scope)
-    return [*binding.lets, block.model_copy(update=fields)]
+    return [*lets, *binding.lets, block.model_copy(update=fields)]
 
 
 _COMPILERS: dict[str, Callable[[Context, Entry], list[Node]]] = {

@@ -2,10 +2,11 @@
 
 from math import inf, isfinite
 
-from cellrack_procedures.evaluate import terms
+from cellrack_procedures.evaluate import build, terms, variables_in
 from cellrack_procedures.language.conditions import threshold
 from cellrack_procedures.language.drives import direction_of
 from cellrack_procedures.program import Block, Branch, Chamber, Expr, Node, Profile, Span, Step
+from cellrack_procedures.state import Frame, State
 from cellrack_schemas.cell import Cell
 from cellrack_schemas.control import Mode
 from cellrack_schemas.fields import ROOM_TEMPERATURE
@@ -19,6 +20,15 @@ _LONGEST_S = 100 * 365 * 86400.0
 
 def estimate(root: Block, cell: Cell) -> float:
     return min(_Walk(cell).seconds(root), _LONGEST_S)
+
+
+def _guess(duration: Expr | None) -> float:
+    """What only the run knows is taken as zero."""
+    if duration is None:
+        return inf
+    frame = Frame(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0)
+    seconds = build(duration)(State(values=dict.fromkeys(variables_in(duration), 0.0), frames=[frame]), frame)
+    return seconds if seconds > 0 or isinstance(duration, float) else _UNKNOWN_S
 
 
 def _bound(conditions: list[Expr], *signals: str) -> float:
@@ -37,13 +47,13 @@ class _Walk:
         if isinstance(node, Chamber):
             self._target = node.points[-1][1]
         if isinstance(node, Branch):
-            return max(self._all(node.otherwise), self._all(node.then))
+            return (self._all(node.otherwise) + self._all(node.then)) / 2
         if not isinstance(node, Span):
             return 0.0
         conditions = [end.when for end in (*node.until, *getattr(node, "end_when", ()))]
         if isinstance(node, Block) and node.only_while is not None:
             conditions.append(node.only_while)
-        longest = min(node.duration if isinstance(node.duration, float) else inf, _bound(conditions, "time"))
+        longest = min(_guess(node.duration), _bound(conditions, "time"))
         if isinstance(node, Block):
             return self._block(node, longest, _bound(conditions, "passes"))
         if isinstance(node, Profile):
@@ -71,8 +81,7 @@ class _Walk:
             change, self._temperature = abs(self._target - self._temperature), self._target
             return step.stabilise.window + change * _SECONDS_PER_KELVIN
         if not (direction := direction_of(step)):
-            usual = _TAPER_S if step.mode is Mode.VOLTAGE else _UNKNOWN_S
-            return longest if isfinite(longest) else usual
+            return min(longest, _TAPER_S) if step.until or not isfinite(longest) else longest
         amperes = cell.it
         if isinstance(step.value, float):
             volts = (cell.voltage.min + cell.voltage.max) / 2 if step.mode is Mode.POWER else 1.0

@@ -18,6 +18,7 @@ PROCEDURE = {
     "name": Key("The default is the file's name."),
     "title": Key("Shown in lists and reports."),
     "clause": Key("The standard that this follows. With it, a parameter that departs from it is a deviation."),
+    "part": Key("It expects the cell to be prepared, so it is for other procedures to call."),
     "parameters": Key("What a campaign or a caller can set under `with`.", "parameters"),
     "readings": Key("How the points that the standard leaves open are decided. Printed in the report.", "texts"),
     "end_when": Key("Termination conditions by name. The one that ends the test is recorded.", "conditions"),
@@ -177,7 +178,8 @@ class Entry:
         return self._values[key]
 
     def get(self, key: str, default: Any = None) -> Any:
-        return self[key] if key in self else default
+        value = self._values.get(key)
+        return default if value is None else value
 
     def place(self, key: str) -> Where:
         return self._places.get(key, self.where)
