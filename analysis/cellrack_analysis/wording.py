@@ -18,6 +18,15 @@ def figure(value: float | None, digits: int = 5) -> str:
     return minus(text.rstrip("0").rstrip(".") if "." in text else text)
 
 
+def decimals(largest: float) -> int:
+    """For a column whose largest value is to have four digits: one more than the standard's figures."""
+    return min(9, max(0, 3 - math.floor(math.log10(abs(largest) or 1))))
+
+
+def formula(text: str) -> str:
+    return text.replace(" * ", " × ").replace(" - ", " − ").replace("<=", "≤").replace(">=", "≥")
+
+
 def minus(number: str) -> str:
     return number.replace("-", "−")
 
@@ -41,14 +50,14 @@ def moment(unix: float | None) -> str:
 
 def words(name: str) -> str:
     """A quantity's name as the start of a sentence."""
-    text = name.replace("_", " ")
+    text = " ".join(word.upper() if len(word) == 1 else word for word in name.split("_"))
     return text[:1].upper() + text[1:]
 
 
 def heading(quantity: str, symbol: str) -> str:
     if "/" in symbol:
-        return f"{words(quantity)} / ({symbol})"
-    return f"{words(quantity)} / {unit(symbol)}" if symbol else words(quantity)
+        return f"{words(quantity)} /\xa0({symbol})"
+    return f"{words(quantity)} /\xa0{unit(symbol)}" if symbol else words(quantity)
 
 
 def conditions(given: Mapping[str, int | float | str]) -> str:

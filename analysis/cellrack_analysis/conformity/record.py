@@ -64,7 +64,7 @@ class Counters(Check):
 
     def __init__(self, run: Survey) -> None:
         super().__init__(run)
-        self._charge, self._energy = np.zeros((2, len(run.steps)))
+        self._charge, self._energy, self._undecided = np.zeros((3, len(run.steps)))
         self._seen = np.zeros(len(run.steps), bool)
 
     def add(self, piece: Piece) -> None:
@@ -80,6 +80,9 @@ class Counters(Check):
         totals = integrate(time, voltage, current, first, lead_in)
         self._charge[piece.index] += totals.charge_ah[piece.finished]
         self._energy[piece.index] += totals.energy_wh[piece.finished]
+        # A change of current can have come at any moment between two samples.
+        change = np.where(piece.first, 0, np.abs(piece["current"] - piece.previous("current")))
+        piece.gather(np.add, change * piece.interval / 7200, self._undecided)
 
     def lines(self) -> Iterator[Line]:
         run, steps = self.run, self.run.steps
@@ -87,7 +90,7 @@ class Counters(Check):
         judged = np.flatnonzero(run.normal & steps.driven & whole)
         if not len(judged):
             return
-        unseen_ah = UNSEEN_CURRENT * run.cell.it * steps.duration_s[judged] / 3600
+        unseen_ah = UNSEEN_CURRENT * run.cell.it * steps.duration_s[judged] / 3600 + self._undecided[judged]
         excess, totals = [], []
         for counted, summed, unseen, unit in (
             (steps.charge_ah[judged], self._charge[judged], unseen_ah, "Ah"),

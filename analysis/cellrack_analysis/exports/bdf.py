@@ -26,15 +26,14 @@ _LABELS = {
     "force": "Force / N",
     "displacement": "Displacement / m",
 }
-_WHERE_WIRED = ("force", "displacement")
+_WHERE_MEASURED = ("force", "displacement")
 _ROW_GROUP = 500_000
 
 
 def fields_of(source: RunSource) -> list[str]:
     """The fields of a sample that this run's export holds."""
-    wired = {name for needs in source.program.needs.values() for name in needs.inputs}
-    wired.update(role for placement in source.info.placements for role in placement.instruments)
-    return [name for name in _LABELS if name not in _WHERE_WIRED or name in wired]
+    measured = {name for needs in source.program.needs.values() for name in needs.inputs}
+    return [name for name in _LABELS if name not in _WHERE_MEASURED or name in measured]
 
 
 def _array(values: NDArray[Any]) -> Any:

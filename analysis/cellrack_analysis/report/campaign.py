@@ -135,7 +135,7 @@ def _runs(runs: list[_Run]) -> Table:
             str(info.id),
             info.specimen.serial,
             info.procedure + " (simulated)" * (is_simulated(info) and not all_simulated),
-            outcome.state_text(info.state, "" if info.end_reason == "finished" else info.end_reason),
+            outcome.state_text(info),
             ", ".join(dict.fromkeys(f"{it.rack}/{it.channel}" for it in info.placements)),
             conformity._replace(below=""),
             Text(checksum[:12], "code"),
@@ -143,4 +143,4 @@ def _runs(runs: list[_Run]) -> Table:
         for info, _, _, conformity, checksum in runs
     ]
     header = "Run", "Cell", "Procedure", "State", "Channel", "Conformity", "SHA-256 begins"
-    return Table(header, rows, "rllllnn", limit=MOST_CELLS)
+    return Table(header, rows, "rnlllnn", limit=MOST_CELLS)

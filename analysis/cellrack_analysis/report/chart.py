@@ -100,7 +100,7 @@ def draw(chart: Chart) -> bytes:
         from matplotlib.figure import Figure
 
         count = len(chart.panels)
-        each = {1: 2.3, 2: 1.45}.get(count, 1.1)
+        each = {1: 2.0, 2: 1.2}.get(count, 0.95)
         height = _TOP + _BOTTOM + count * each + (count - 1) * _BETWEEN
         figure = Figure((_WIDTH, height))
         first = None

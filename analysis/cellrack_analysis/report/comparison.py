@@ -1,6 +1,5 @@
 """One test of a campaign, compared across its cells."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -9,12 +8,13 @@ from cellrack_analysis import wording
 from cellrack_analysis.report.chart import GREY, RED, Chart, Level, Panel, Series, colour
 from cellrack_analysis.report.page import Block, Entry, Table, Text
 from cellrack_analysis.report.plot import spread_out
-from cellrack_analysis.report.result_plots import END_OF_LIFE, fading
+from cellrack_analysis.report.result_plots import END_OF_LIFE
+from cellrack_analysis.report.rounds import fading
 from cellrack_analysis.report.spread import Spread, spread_of
 from cellrack_schemas.record import Result
 
 COLUMNS_IN_A_TABLE = 6
-MOST_TABLES = 8
+MOST_TABLES = 12
 MOST_CHARTS = 3
 MOST_IN_A_LEGEND = 10
 MOST_OUTLIERS_NAMED = 5
@@ -35,6 +35,15 @@ class Figure(NamedTuple):
     """Counts from 1, for a figure that a run reports more than once under the same conditions."""
 
     @property
+    def heading(self) -> str:
+        return wording.heading(self.quantity, self.unit)
+
+    @property
+    def density(self) -> bool:
+        """Across cells, a figure for each kilogram or litre repeats the picture of the figure itself."""
+        return self.unit.endswith(("/kg", "/l"))
+
+    @property
     def where(self) -> str:
         return ", ".join(filter(None, (self.conditions, f"no. {self.repeat}" * (self.repeat > 1))))
 
@@ -51,6 +60,8 @@ class Comparison:
                 seen[key] += 1
                 if result.valid:
                     self._figures.setdefault(Figure(*key, seen[key]), {})[cell] = result
+        order = list(dict.fromkeys(key.quantity for key in self._figures))
+        self._figures = dict(sorted(self._figures.items(), key=lambda item: order.index(item[0].quantity)))
         self._spreads = {key: spread_of([it.value for it in cells.values()]) for key, cells in self._figures.items()}
         self._outliers = {
             key: dict.fromkeys(cell for place, cell in enumerate(cells) if place in self._spreads[key].outliers)
@@ -64,21 +75,21 @@ class Comparison:
     def blocks(self) -> list[Block]:
         if not self._figures:
             return ["There are no results."]
-        header = "Quantity", "Conditions", "Cells", "Mean", "SD", "SD / %", "Lowest", "Highest", "Outliers"
-        statistics = Table(header, [self._row(key, spread) for key, spread in self._spreads.items()], "llrrrrrrl")
+        header = "Quantity", "Conditions", "Cells", "Mean", "SD", "SD\xa0/\xa0%", "Lowest", "Highest", "Outliers"
+        statistics = Table(header, [self._row(key, spread) for key, spread in self._spreads.items()], "lnrrrrrrn")
         return [statistics, *self._charts(), *self._by_cell()]
 
     def _row(self, key: Figure, spread: Spread) -> list[Entry]:
         names = [cell.serial for cell in self._outliers[key]]
         more = len(names) - MOST_OUTLIERS_NAMED
         share = 100 * spread.deviation / abs(spread.mean) if spread.deviation is not None and spread.mean else None
-        # One digit more than the standard's three, and as many decimals throughout the row.
-        decimals = max(0, 3 - math.floor(math.log10(abs(spread.mean) or 1)))
+        notes = ". ".join(dict.fromkeys(it.note for it in self._figures[key].values() if it.note))
+        decimals = wording.decimals(spread.mean)
         mean, deviation, lowest, highest = (
-            "–" if value is None else wording.minus(f"{value:.{min(decimals, 9)}f}") for value in spread[:4]
+            "–" if value is None else wording.minus(f"{value:.{decimals}f}") for value in spread[:4]
         )
         return [
-            wording.heading(key.quantity, key.unit),
+            Text(key.heading, below=notes),
             key.where,
             str(len(self._figures[key])),
             Text(mean, "strong"),
@@ -95,17 +106,18 @@ class Comparison:
         if fade := list(self._fade())[:MOST_CHARTS]:
             yield from fade
             return
-        # A figure for each kilogram or litre would repeat the picture of the figure itself.
-        plain = dict.fromkeys((key.quantity, key.unit) for key in self._figures if not key.unit.endswith(("/kg", "/l")))
+        plain = dict.fromkeys((key.quantity, key.unit) for key in self._figures if not key.density)
         for quantity, unit in list(plain)[:MOST_CHARTS]:
-            keys = [key for key in self._figures if key[:2] == (quantity, unit)]
+            keys = spread_out([key for key in self._figures if key[:2] == (quantity, unit)], MOST_IN_A_LEGEND)
             series, means, rings = [], [], []
-            for number, key in enumerate(spread_out(keys, MOST_IN_A_LEGEND)):
+            for number, key in enumerate(keys):
                 cells, ink = self._figures[key], colour(number)
-                x, y = [cell.number for cell in cells], [it.value for it in cells.values()]
+                # Side by side, so that equal values do not hide each other.
+                shift = 0.4 * (number - (len(keys) - 1) / 2) / len(keys)
+                x, y = [cell.number + shift for cell in cells], [it.value for it in cells.values()]
                 series.append(Series(x, y, key.where, ink, "points"))
                 means.append(Level(self._spreads[key].mean, colour=ink))
-                rings += [(cell.number, cells[cell].value) for cell in self._outliers[key]]
+                rings += [(cell.number + shift, cells[cell].value) for cell in self._outliers[key]]
             if rings:
                 series.append(Series([x for x, _ in rings], [y for _, y in rings], "Outlier", RED, "rings"))
             panel = Panel(wording.heading(quantity, unit), series, means, abs(means[0].y) / 50)
@@ -124,18 +136,25 @@ class Comparison:
             yield Chart(name, "Round (0 is initial)", [Panel("Of initial / %", series, [END_OF_LIFE])], whole_x=True)
 
     def _by_cell(self) -> Iterator[Block]:
-        quantities = list(dict.fromkeys(key.quantity for key in self._figures))
-        keys = sorted(self._figures, key=lambda key: quantities.index(key.quantity))
-        starts = range(0, len(keys), COLUMNS_IN_A_TABLE)
-        for start in starts[:MOST_TABLES]:
-            columns = keys[start : start + COLUMNS_IN_A_TABLE]
-            names = [Text(wording.heading(key.quantity, key.unit), below=key.where) for key in columns]
+        """A quantity under many conditions gets tables of its own, and the others share some."""
+        groups: dict[str, list[Figure]] = {}
+        plain = [key for key in self._figures if not key.density]
+        counts = Counter(key.quantity for key in plain)
+        for key in plain:
+            groups.setdefault(key.heading if counts[key.quantity] > 2 else "", []).append(key)
+        tables = [
+            (title, start, keys[start : start + COLUMNS_IN_A_TABLE])
+            for title, keys in groups.items()
+            for start in range(0, len(keys), COLUMNS_IN_A_TABLE)
+        ]
+        for title, start, columns in tables[:MOST_TABLES]:
+            names = [key.where if title else Text(key.heading, below=key.where) for key in columns]
             rows: list[list[Entry]] = [
                 [str(cell.number), cell.serial, *(self._entry(key, cell) for key in columns)] for cell in self._results
             ]
-            caption = "" if start else "Each cell's reported figures"
-            yield Table(["No.", "Cell", *names], rows, "rl" + "r" * len(columns), caption, MOST_CELLS)
-        if len(starts) > MOST_TABLES:
+            caption = "" if start else f"{title or 'Figures'}, as reported for each cell"
+            yield Table(["No.", "Cell", *names], rows, "rn" + "r" * len(columns), caption, MOST_CELLS)
+        if len(tables) > MOST_TABLES or len(plain) < len(self._figures):
             yield Text("The export of results holds the remaining figures of each cell.", "quiet")
 
     def _entry(self, key: Figure, cell: CellName) -> Entry:

@@ -79,7 +79,11 @@ def _ends(count: int) -> list[int]:
     return list(range(count)) if count <= MOST_ROWS else [*range(half), *range(count - half, count)]
 
 
-def _step_row(steps: StepTable, index: int) -> list[Entry]:
+def _fixed(value: float, decimals: int) -> str:
+    return wording.minus(f"{value:z.{decimals}f}").replace("nan", "–")
+
+
+def _step_row(steps: StepTable, index: int, decimals: int) -> list[Entry]:
     step = steps.record(index)
     driven = step.mode in _UNITS
     return [
@@ -88,25 +92,26 @@ def _step_row(steps: StepTable, index: int) -> list[Entry]:
         f"{figure(step.setpoint, 4)} {_UNITS[step.mode]}" if driven else Text(step.mode, "quiet"),
         show_duration(step.start_s),
         show_duration(step.duration_s),
-        figure(step.charge_ah) if driven else "",
-        figure(step.energy_wh) if driven else "",
-        wording.minus(f"{step.end_voltage:.3f}").replace("nan", "–"),
-        step.end_reason,
+        _fixed(step.charge_ah, decimals) if driven else "",
+        _fixed(step.energy_wh, decimals) if driven else "",
+        _fixed(step.end_voltage, 3),
+        wording.formula(step.end_reason),
     ]
 
 
 def step_blocks(steps: StepTable) -> list[Block]:
     blocks: list[Block] = []
+    decimals = wording.decimals(float(abs(steps.charge_ah).max(initial=0)))
     if cycles := [cycle for cycle in cycles_of(steps) if cycle.cycle]:
         header = "Cycle", "Start", "Duration", "Charged / Ah", "Discharged / Ah", "Charged / Wh", "Discharged / Wh"
         rows = [
-            (str(it.cycle), show_duration(it.start_s), show_duration(it.duration_s), *map(figure, it[3:7]))
+            (str(it.cycle), *map(show_duration, it[1:3]), *(_fixed(total, decimals) for total in it[3:7]))
             for it in (cycles[index] for index in _ends(len(cycles)))
         ]
         blocks.append(Table(header, rows, "rrrrrrr", "Cycles", left_out=len(cycles) - len(rows)))
     if len(steps):
-        names = "Step", "Label", "Set to", "Start", "Duration", "Ah", "Wh", "End / V", "Ended by"
-        shown = [_step_row(steps, index) for index in _ends(len(steps))]
+        names = "Step", "Label", "Set to", "Start", "Duration", "Ah", "Wh", "End\xa0/\xa0V", "Ended by"
+        shown = [_step_row(steps, index, decimals) for index in _ends(len(steps))]
         blocks.append(Table(names, shown, "rlrrrrrrl", "Steps" * bool(blocks), left_out=len(steps) - len(shown)))
     if max(len(steps), len(cycles)) > MOST_ROWS:
         blocks.append(Text("The exports of steps and cycles hold every row.", "quiet"))

@@ -65,14 +65,21 @@ def basis(program: Program) -> str:
     return program.clause or "The laboratory's own procedure"
 
 
+def _value(written: str) -> str:
+    """A list without its brackets, and with a line for each block in it."""
+    if not (written.startswith("[") and written.endswith("]")):
+        return written
+    return written[1:-1].replace("}, {", "\n").strip("{}")
+
+
 def procedure_blocks(program: Program) -> list[Block]:
     blocks: list[Block] = []
     if program.parameters:
         rows = [
-            (it.name, Text(it.value, below="" if it.standard else "departs from the standard"), it.about)
+            (it.name, Text(_value(it.value), below="" if it.standard else "departs from the standard"), it.about)
             for it in program.parameters
         ]
-        blocks.append(Table(("Parameter", "Value", "Meaning"), rows, "nll"))
+        blocks.append(Table(("Parameter", "Value", "Meaning"), rows, "nnl"))
     if program.readings:
         blocks.append(Bullets(program.readings, "Where the standard leaves a point open, it is read as follows"))
     return blocks
@@ -104,7 +111,7 @@ def instrument_blocks(placements: Iterable[Placement]) -> list[Block]:
     for placement in placements:
         for role, it in placement.instruments.items():
             row = (
-                Text(it.name, below=f"rack {placement.rack}"),
+                Text(it.name, below=f"on {placement.rack}"),
                 Text(it.identity or "not stated", below=f"driver {it.driver}" + ", simulated" * it.simulated),
                 _accuracy(it.accuracy) or Text("not stated", "quiet"),
                 _calibration(it.calibration),

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jinja2 import Template
 
 MAX_ROWS = 400
+LONGEST_UNBROKEN = 30
 
 Tone: TypeAlias = Literal["", "good", "bad", "warn", "quiet", "strong", "code"]
 
@@ -39,6 +40,12 @@ class Table:
     limit: int = MAX_ROWS
     left_out: int = 0
     """Rows that the caller has already taken out of the middle."""
+
+    def align(self, column: int, entry: Entry) -> str:
+        """A long text wraps in any column, so that the table fits the sheet."""
+        letter = self.layout[column : column + 1]
+        text = entry if isinstance(entry, str) else entry.text
+        return "l" if letter == "n" and len(text) > LONGEST_UNBROKEN else letter
 
     @property
     def parts(self) -> tuple[Sequence[Sequence[Entry]], int, Sequence[Sequence[Entry]]]:

@@ -8,6 +8,7 @@ from cellrack_analysis import wording
 from cellrack_analysis.cycle_table import cycles_of
 from cellrack_analysis.report.chart import Chart, Level, Panel, Series, colour, shade
 from cellrack_analysis.report.plot import Excerpt, Plot, spread_out
+from cellrack_analysis.report.rounds import fading
 from cellrack_analysis.survey import Survey
 from cellrack_procedures.flow import TIME
 from cellrack_schemas.record import Result
@@ -16,7 +17,8 @@ LONGEST_PULSE_S = 60.0
 MOST_CURVES = 12
 END_OF_LIFE = Level(80.0, "80 % of the initial value")
 DIRECTIONS = {-1: "discharge", 1: "charge"}
-FADING = ("Ah", "Wh", "W")
+# A result over more steps than this, such as a total time, is not about any one of them.
+MOST_STEPS_MEASURED = 6
 
 
 def _steps_of(run: Survey, result: Result) -> list[int]:
@@ -41,9 +43,19 @@ def _measured(run: Survey) -> dict[int, str]:
     for result in sorted(run.results, key=lambda result: result.steps[1] - result.steps[0] if result.steps else 0):
         indices = _steps_of(run, result)
         for index in indices[:1] + indices[-1:]:
-            if not run.steps.row[index]:
+            if len(indices) <= MOST_STEPS_MEASURED and not run.steps.row[index]:
                 names.setdefault(index, _name(result))
     return dict(sorted(names.items()))
+
+
+def _shortened(names: dict[int, str]) -> tuple[dict[int, str], str]:
+    """The names without the conditions that all of them share, and these as a sentence."""
+    parts = {index: name.split(", ") for index, name in names.items()}
+    shared = [part for part in next(iter(parts.values()), []) if all(part in others for others in parts.values())]
+    if len(set(names.values())) < 2 or not shared:
+        return names, ""
+    short = {index: ", ".join(part for part in own if part not in shared) for index, own in parts.items()}
+    return short, f"All at {', '.join(shared)}. "
 
 
 def _distinct(run: Survey, names: dict[int, str]) -> dict[int, str]:
@@ -52,6 +64,10 @@ def _distinct(run: Survey, names: dict[int, str]) -> dict[int, str]:
         index: name if name and taken.count(name) == 1 else ", ".join(filter(None, (name, run.steps.name(index))))
         for index, name in names.items()
     }
+
+
+def _selection(shown: int, total: int) -> str:
+    return f"{shown} of {total:,} are shown, evenly spaced." * (total > shown)
 
 
 class Curves(Plot):
@@ -67,12 +83,13 @@ class Curves(Plot):
             deep = np.flatnonzero(discharged > discharged.max(initial=0) / 2).tolist()
             names = {index: f"cycle {steps.cycle[index]}" if steps.cycle[index] else "" for index in deep}
         self._curves: dict[int, dict[str, list[Excerpt]]] = {}
-        self._totals: dict[int, int] = {}
+        self._notes: dict[int, str] = {}
         for direction in DIRECTIONS:
             found = [index for index in names if _direction(run, index) == direction]
-            chosen = _distinct(run, {index: names[index] for index in spread_out(found, MOST_CURVES)})
-            self._totals[direction] = len(found)
-            self._curves[direction] = {name: self._follow(index, direction) for index, name in chosen.items()}
+            chosen, shared = _shortened({index: names[index] for index in spread_out(found, MOST_CURVES)})
+            self._notes[direction] = shared + _selection(len(chosen), len(found))
+            named = _distinct(run, chosen).items()
+            self._curves[direction] = {name: self._follow(index, direction) for index, name in named}
 
     def _follow(self, index: int, direction: int) -> list[Excerpt]:
         """A step, and the constant voltage that follows it if there is one."""
@@ -93,10 +110,9 @@ class Curves(Plot):
                     voltage = np.append(voltage, part["voltage"][1])
                 series.append(Series(charge, voltage, name, shade(number, len(curves))))
             if series:
-                total, word = self._totals[direction], DIRECTIONS[direction].capitalize()
-                note = f"{len(series)} of {total:,}, evenly spaced." * (total > len(series))
+                word = DIRECTIONS[direction].capitalize()
                 title = f"{word} curve{'s' * (len(series) > 1)}"
-                yield Chart(title, f"{word}d / Ah", [Panel("Voltage / V", series)], note)
+                yield Chart(title, f"{word}d / Ah", [Panel("Voltage / V", series)], self._notes[direction])
 
 
 class Pulses(Plot):
@@ -106,10 +122,11 @@ class Pulses(Plot):
         fitted = {index for result in _resistances(run) for index in _steps_of(run, result)}
         short = run.normal & (steps.duration_s <= LONGEST_PULSE_S) & (steps.duration_s > 0)
         names = {index: name for index, name in _measured(run).items() if short[index] and index not in fitted}
+        names, shared = _shortened(names)
         shown = spread_out(list(dict.fromkeys(names.values())), MOST_CURVES)
         self._colours = {name: shade(number, len(shown)) for number, name in enumerate(shown)}
         self._names = dict(spread_out([item for item in names.items() if item[1] in shown], 2 * MOST_CURVES))
-        self._total = len(names)
+        self._note = shared + _selection(len(self._names), len(names))
         numbers = steps.step[list(self._names)].tolist()
         self.excerpts = [Excerpt(["voltage"], number, number, bins=100) for number in numbers]
 
@@ -124,8 +141,7 @@ class Pulses(Plot):
             y = np.concatenate(([before, before], voltage))
             series[_direction(self.run, index)].append(Series(x, y, name, self._colours[name]))
         if panels := [Panel(f"On {DIRECTIONS[key]} / V", found) for key, found in series.items() if found]:
-            note = f"{len(self._names)} of {self._total:,}, evenly spaced." * (self._total > len(self._names))
-            yield Chart("Voltage during the pulses", "Time from the start of the pulse / s", panels, note)
+            yield Chart("Voltage during the pulses", "Time from the start of the pulse / s", panels, self._note)
 
 
 def _resistances(run: Survey) -> list[Result]:
@@ -161,27 +177,14 @@ class CurrentVoltage(Plot):
             yield Chart("Current-voltage lines", "Current / A (discharge is negative)", [panel], note)
 
 
-def fading(results: list[Result]) -> dict[str, tuple[list[float], list[float]]]:
-    """For each capacity, energy or power that is measured in several rounds: these, and per cent of the first."""
-    found: dict[str, dict[float, float]] = {}
-    for result in results:
-        number = result.conditions.get("round")
-        if result.valid and result.unit in FADING and isinstance(number, int | float):
-            others = wording.conditions({key: value for key, value in result.conditions.items() if key != "round"})
-            name = ", ".join(filter(None, (wording.words(result.quantity), others)))
-            found.setdefault(name, {})[number] = result.value
-    return {
-        name: (list(values), [100 * value / values[0] for value in values.values()])
-        for name, values in found.items()
-        if len(values) > 1 and values.get(0)
-    }
-
-
 class Fade(Plot):
     def charts(self) -> Iterator[Chart]:
         rounds = list(fading(self.run.results).items())[:MOST_CURVES]
         if series := [Series(x, y, name, colour(number), "marked") for number, (name, (x, y)) in enumerate(rounds)]:
             yield Chart("Fade", "Round (0 is initial)", [Panel("Of initial / %", series, [END_OF_LIFE])], whole_x=True)
+            return
+        if self.run.program.clause:
+            # The standard judges fade by its rounds alone.
             return
         # A last cycle that was cut short would look like a collapse.
         cycles = cycles_of(self.run.steps)[: None if self.run.info.state == "completed" else -1]

@@ -8,6 +8,7 @@ from cellrack_analysis.report import history, method, outcome
 from cellrack_analysis.report.page import Entry, Facts, Page, Section, Text, render
 from cellrack_analysis.report.plot import Plot
 from cellrack_analysis.report.result_plots import CurrentVoltage, Curves, Fade, Pulses
+from cellrack_analysis.report.result_tables import result_blocks
 from cellrack_analysis.report.time_plots import Abuse, Chamber, Overview
 from cellrack_analysis.results import Findings, is_simulated
 from cellrack_analysis.source import RunSource
@@ -30,7 +31,7 @@ class RunReport:
         """`files` holds the SHA-256 of each file that goes with the report, by its name."""
         run, conformity = self._run, self.findings.conformity
         info, program = run.info, run.program
-        results, working = outcome.result_blocks(run.results)
+        results, working = result_blocks(run.results)
         sections = [
             Section("Results", results),
             Section("Deviations", outcome.deviation_blocks(conformity.deviations)),
@@ -48,7 +49,7 @@ class RunReport:
         deviations = len(conformity.deviations)
         summary = [
             ("Cell", Text(info.specimen.serial, below=run.cell.name)),
-            ("State", outcome.state_text(info.state, info.end_reason[:80])),
+            ("State", outcome.state_text(info)),
             ("Deviations", Text(str(deviations), "bad") if deviations else Text("None", "good")),
             ("Conformity", outcome.conformity_text(conformity)),
         ]

@@ -210,6 +210,13 @@ def test_a_counter_that_disagrees_with_the_samples_fails(counter):
     assert missed(source) == {"counters"}
 
 
+def test_the_counters_may_know_better_when_the_current_changed_between_two_samples():
+    source = record(program_of(current(50, 8)))
+    source.rows = source.rows[[0, -1]]
+    source.rows["current"][-1] = 40
+    assert lines(source)["counters"]["verdict"] == "met"
+
+
 @pytest.mark.parametrize(
     ("stated", "expected"),
     [

@@ -149,6 +149,21 @@ def test_a_campaign_compares_its_cells_and_names_the_outlier():
         assert wanted in text
 
 
+def test_many_results_are_set_side_by_side_and_keep_their_notes():
+    results = [report(name, 2.0, "W", soc_percent=soc) for soc in (20, 50, 80) for name in ("a_b", "power", "other")]
+    results[4] = results[4].model_copy(update={"note": "estimated"})
+    text = Parsed(run_report(record(program_of(*results)))).text
+    assert "50 % SOC 2.00 2.00 ¹⁾ 2.00" in text and "¹⁾ estimated." in text
+    assert text.count("power = x") == 3
+
+
+def test_rounds_line_up_although_the_initial_one_states_fewer_conditions():
+    later = [report("capacity", 10.0 - number, "Ah", round=number, current_a=5) for number in range(1, 9)]
+    source = record(program_of(report("capacity", 10.0, "Ah", round=0), *later, report("cycles", 36.0, "")))
+    assert "Round Capacity / Ah initial 10.0 1 9.00 2 8.00" in Parsed(run_report(source)).text
+    assert charts(source)["Fade"].panels[0].series[0].y[:3] == [100, 90, 80]
+
+
 def test_a_campaign_needs_a_run():
     with pytest.raises(InputError, match="no runs"):
         campaign_report([])
