@@ -23,6 +23,8 @@ _TITLE_ROWS = 200
 _MAX_UNPACKED_BYTES = 2_000_000_000
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([.,]\d*)?", re.ASCII) for mark in ".,"}
+# Spreadsheets may show -2 as (2) or 2-.
+_NEGATIVE = re.compile(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$")
 _GROUP_SPACES = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 
 
@@ -60,7 +62,7 @@ class Notation:
 
     def number(self, text: str) -> float:
         """Raises ValueError, with words for the user, unless `text` is one finite number."""
-        clean = text if _PLAIN.fullmatch(text) else _GROUP_SPACES.sub("", normalise(text))
+        clean = text if _PLAIN.fullmatch(text) else _NEGATIVE.sub(r"-\1\2", _GROUP_SPACES.sub("", normalise(text)))
         group = "." if self.decimal == "," else ","
         if group in clean and _GROUPED[group].fullmatch(clean):
             both = "." in clean and "," in clean

@@ -44,6 +44,7 @@ def test_sep_line_and_quoted_line_break_keep_line_numbers():
     ("text", "expected"),
     [
         ("serial;x\na;1,234\nb;−2", [1.234, -2]),
+        ("serial;x\na;(0,5)\nb;2-", [-0.5, -2]),
         ("serial;x\na;1.234\nb;2", [1.234, 2]),
         ("serial;x\na;1.234,5\nb;2.000\nc;1 000,5", [1234.5, 2000, 1000.5]),
         ("serial\tx\na\t1,234\nb\t0,5", [1.234, 0.5]),

@@ -71,9 +71,14 @@ def _blocks(source: Source) -> list[_Block]:
         role: ~np.isnan(axis.values if role == "time" else source.numbers(column)) for role, column in columns.items()
     }
     for role, column in columns.items():
-        if not readable[role].any():
-            cell = str(source.cells(column)[0].as_py())[:40]
-            raise source.error(f"found '{cell}' under '{column.header}', wanted a {role} as a plain number", 0)
+        # Many cells in a form that is not understood are no stray fault: they may be every negative number.
+        others = np.logical_and.reduce([rows for other, rows in readable.items() if other != role])
+        suspects = np.flatnonzero(others & ~readable[role])
+        odd = suspects[values.with_digits(source.cells(column, suspects))]
+        if not readable[role].any() or len(odd) > max(len(others) / 20, 5):
+            row = int(odd[0]) if len(odd) else 0
+            cell = str(source.cells(column)[row].as_py())[:40]
+            raise source.error(f"found '{cell}' under '{column.header}', wanted a {role} as a plain number", row)
     whole = np.logical_and.reduce(list(readable.values()))
     if grid.widths is not None and not grid.titles and len(whole) > 2:
         # A file that is still being written ends within a row, and perhaps within a number.

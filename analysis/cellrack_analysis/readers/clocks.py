@@ -15,6 +15,7 @@ from cellrack_schemas import units
 _UNITS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 # Wall clocks may show whole minutes only.
 _WALL_SLACK_S = 120
+_SPREADSHEET_1970 = 25569
 
 
 class Axis(NamedTuple):
@@ -44,7 +45,7 @@ def read_axis(source: Source) -> Axis:
             seconds, zoned = values.moments(cells)
             return Axis(column, "zoned" if zoned else "local", seconds, True)
     column = clocks[0]
-    if not column.factor(units.DURATION) and (unix := _unix(source.numbers(column))) is not None:
+    if not column.factor(units.DURATION) and (unix := _unix(column, source.numbers(column))) is not None:
         return Axis(column, "zoned", unix, True)
     return Axis(column, "test", *_elapsed(source, column))
 
@@ -71,8 +72,10 @@ def _elapsed(source: Source, column: Column) -> tuple[Floats, bool]:
     return source.numbers(column), False
 
 
-def _unix(numbers: Floats) -> Floats | None:
-    """Seconds since 1970, if the numbers are that in seconds, milliseconds, microseconds or nanoseconds."""
+def _unix(column: Column, numbers: Floats) -> Floats | None:
+    """Seconds since 1970, if the numbers are that in any multiple of a thousand, or are a spreadsheet's dates."""
+    if "dat" in column.name and ((numbers > 32_000) & (numbers < 73_000)).all():
+        return ((numbers - _SPREADSHEET_1970) * 86400).round(3)
     for scale in (1, 1e3, 1e6, 1e9):
         if np.count_nonzero((numbers > 6e8 * scale) & (numbers < 4e9 * scale)) > len(numbers) / 2:
             return numbers / scale
@@ -88,7 +91,7 @@ def wall_clock(source: Source, axis: Axis, rows: Ints) -> tuple[Column, Floats] 
         shape = values.shape(cells)
         if shape == "moment":
             return column, values.moments(cells)[0]
-        if shape == "number" and (unix := _unix(source.numbers(column)[rows])) is not None:
+        if shape == "number" and (unix := _unix(column, source.numbers(column)[rows])) is not None:
             return column, unix
     return None
 

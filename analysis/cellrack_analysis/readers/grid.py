@@ -29,6 +29,7 @@ _MOST_TEXT_LINES = 20_000
 # Joins the cells of a workbook's row, or of a quoted one, since no cell holds it.
 _JOINT = "\x1f"
 _HOLDS_NUMBER = r'(^|[\t;,|"\x1f]) *[-+]?\d[\d.eE+-]* *([\t;,|"\x1f]|$)|^ *\d\S* +[-+]?\d'
+_TOTAL = r'(?i)^\W*(totals?|sum|summe|gesamt|average|mean|min|max)[:" ]*[\t;,|\x1f][^a-df-z]*$'
 _BLANK = r'^[\s;,|"\x1f\x1a\x00]*$'
 
 
@@ -142,9 +143,10 @@ def _grids(
     lines: Cells, numbers: Ints, separators: str, name: str, options: ReadOptions, titles: list[str] | None = None
 ) -> Iterator[Grid]:
     filled = ~_matches(lines, _BLANK)
-    if not filled.any():
+    tail = np.flatnonzero(filled)[-5:]
+    filled[tail] = ~_matches(lines.take(tail), _TOTAL)
+    if not len(rows := np.flatnonzero(filled)):
         raise InputError("the file is empty", Where(name))
-    rows = np.flatnonzero(filled)
     wordy = np.flatnonzero(filled & ~_matches(lines, _HOLDS_NUMBER))[:_MOST_TEXT_LINES]
     headers = list(_headers(lines, wordy, rows, separators, options)) or _numbered(lines, rows, separators, options)
     if not headers:

@@ -93,7 +93,10 @@ def with_units(headers: list[str], below: list[str]) -> list[str] | None:
     if any(re.fullmatch(r"[-+]?\d+[.,]\d+", symbol) for symbol in symbols):
         return None
     pairs = zip(headers, symbols, strict=False)
-    return [f"{header} [{symbol}]" if symbol.strip("-#") else header for header, symbol in pairs]
+    return [
+        f"{header} [{symbol}]" if symbol.strip("-#") and symbol != _split(header)[1] else header
+        for header, symbol in pairs
+    ]
 
 
 def _unit(symbol: str) -> units.Unit | None:

@@ -15,7 +15,7 @@ from cellrack_schemas.errors import InputError, Where
 from cellrack_schemas.tables import Notation
 
 _SI = {"time": "s", "voltage": "V", "current": "A"}
-_EXAMPLES = {"time": "s, min or h", "voltage": "V or mV", "current": "A, mA or uA"}
+_EXAMPLES = {"time": "ms, s, min, h or d", "voltage": "V or mV", "current": "A, mA or uA"}
 
 
 @dataclass

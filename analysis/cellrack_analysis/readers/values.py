@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from cellrack_analysis.readers.grid import Cells
 from cellrack_analysis.readers.vocabulary import MODES
-from cellrack_analysis.recording import Floats, Ints
+from cellrack_analysis.recording import Flags, Floats, Ints
 from cellrack_schemas.tables import Notation
 
 # Instruments write 9.9E37 for a reading that is out of range.
@@ -47,6 +47,12 @@ def sample(cells: Cells, most: int = 1000) -> list[str]:
     return [cell for cell in cells.take(np.arange(0, len(cells), len(cells) // most + 1)).to_pylist() if cell]
 
 
+def with_digits(cells: Cells) -> Flags:
+    if not is_text(cells):
+        return np.zeros(len(cells), dtype=bool)
+    return np.asarray(pc.match_substring_regex(cells, r"\d"), dtype=bool)
+
+
 def shape(cells: Cells) -> str:
     """What most of a column looks like: `moment`, `date`, `duration`, `short duration` or `number`."""
     texts = sample(cells, 200)
@@ -74,7 +80,7 @@ def _from_text(cells: Cells, notation: Notation) -> Floats:
     except pa.ArrowInvalid:
         valid = pc.match_substring_regex(plain, _NUMBER)
     values = _floats(pc.if_else(valid, plain, None))
-    odd = pc.and_not(pc.match_substring_regex(cells, r"^[^a-df-zA-DF-Z:/]*\d[^a-df-zA-DF-Z:/]*$"), valid)
+    odd = pc.and_not(pc.match_substring_regex(cells, r"^[^a-df-zA-DF-Z:/]*\p{Nd}[^a-df-zA-DF-Z:/]*$"), valid)
     for row, text in zip(np.flatnonzero(odd).tolist(), cells.filter(odd).to_pylist(), strict=True):
         try:
             values[row] = notation.number(text)

@@ -47,6 +47,9 @@ FORMS = {
     "empty first column": "".join(f",{line}\n" for line in TEXT.splitlines()),
     "trailing separators": TEXT.replace("\n", ",,\n"),
     "minus sign": TEXT.replace("-", "−"),
+    "negatives in brackets": TEXT.replace("-2.0000", "(2.0000)"),
+    "full-width digits": TEXT.replace("2", "２"),
+    "total row": TEXT + "Total,420.5,0,375,1000,3000,5000,6000\n",
     "thousands": text(COLUMNS | {"Time (s)": '"{t:,.1f}"'}),
     "repeated header": TEXT.replace("\n1200,", "\n" + TEXT.splitlines()[0] + "\n1200,"),
 }
