@@ -13,7 +13,7 @@ from cellrack_analysis.source import RunSource
 from cellrack_analysis.survey import Survey
 from cellrack_procedures.program import Program
 from cellrack_schemas.errors import InputError
-from cellrack_schemas.record import Result, RunInfo, RunState
+from cellrack_schemas.record import Answer, Result, RunInfo, RunState
 
 _STATISTICS = (
     "Statistics are computed from the unrounded valid results, and include the outliers. SD is the sample standard "
@@ -30,6 +30,7 @@ class _Run(NamedTuple):
     deviations: list[str]
     conformity: Text
     checksum: str
+    answers: list[Answer]
 
 
 def _summarise(source: RunSource) -> _Run:
@@ -41,6 +42,7 @@ def _summarise(source: RunSource) -> _Run:
         conformity.deviations,
         outcome.conformity_text(conformity),
         findings.checksum,
+        findings.answers,
     )
 
 
@@ -54,11 +56,10 @@ def campaign_report(sources: Sequence[RunSource]) -> str:
     tests, outlying = [], set()
     for position in sorted(programs):
         # If a test was run again on a cell, the later run counts.
-        comparison = Comparison(
-            {cells[run.info.specimen.serial]: run.results for run in runs if run.info.position == position}
-        )
+        latest = {cells[run.info.specimen.serial]: run for run in runs if run.info.position == position}
+        comparison = Comparison({cell: run.results for cell, run in latest.items()})
         outlying |= comparison.outlying_cells
-        tests.append(_test(programs[position].program, comparison))
+        tests.append(_test(programs[position].program, comparison, latest))
     cell, info = sources[0].program.cell, runs[0].info
     sections = [
         Section("Campaign", [_facts(runs), Text(_STATISTICS, "quiet")]),
@@ -84,8 +85,10 @@ def campaign_report(sources: Sequence[RunSource]) -> str:
     return render(Page("Campaign report", info.campaign_name, subtitle, sections, summary, notices, footer))
 
 
-def _test(program: Program, comparison: Comparison) -> Section:
+def _test(program: Program, comparison: Comparison, runs: dict[CellName, _Run]) -> Section:
     blocks: list[Block] = [Text(f"{method.basis(program)} · {program.name}", "quiet"), *comparison.blocks()]
+    if answers := [(cell.serial, it.question, it.text) for cell, run in runs.items() for it in run.answers if it.text]:
+        blocks.append(Table(("Cell", "Question", "Answer"), answers, "nll", "Operators' answers"))
     return Section(program.title or program.name, blocks)
 
 
@@ -140,7 +143,7 @@ def _runs(runs: list[_Run]) -> Table:
             conformity._replace(below=""),
             Text(checksum[:12], "code"),
         ]
-        for info, _, _, conformity, checksum in runs
+        for info, _, _, conformity, checksum, _ in runs
     ]
     header = "Run", "Cell", "Procedure", "State", "Channel", "Conformity", "SHA-256 begins"
     return Table(header, rows, "rnlllnn", limit=MOST_CELLS)

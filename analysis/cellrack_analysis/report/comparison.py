@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cellrack_analysis import wording
 from cellrack_analysis.report.chart import GREY, RED, Chart, Level, Panel, Series, colour
-from cellrack_analysis.report.page import Block, Entry, Table, Text
+from cellrack_analysis.report.page import Block, Entry, Table, Text, evenly
 from cellrack_analysis.report.plot import spread_out
 from cellrack_analysis.report.result_plots import END_OF_LIFE
 from cellrack_analysis.report.rounds import fading
@@ -46,6 +46,11 @@ class Figure(NamedTuple):
     @property
     def where(self) -> str:
         return ", ".join(filter(None, (self.conditions, f"no. {self.repeat}" * (self.repeat > 1))))
+
+
+def _two_lines(conditions: str) -> Text:
+    first, _, rest = conditions.partition(", ")
+    return Text(first, below=rest)
 
 
 class Comparison:
@@ -143,16 +148,16 @@ class Comparison:
         for key in plain:
             groups.setdefault(key.heading if counts[key.quantity] > 2 else "", []).append(key)
         tables = [
-            (title, start, keys[start : start + COLUMNS_IN_A_TABLE])
+            (title, place, columns)
             for title, keys in groups.items()
-            for start in range(0, len(keys), COLUMNS_IN_A_TABLE)
+            for place, columns in enumerate(evenly(keys, COLUMNS_IN_A_TABLE))
         ]
-        for title, start, columns in tables[:MOST_TABLES]:
-            names = [key.where if title else Text(key.heading, below=key.where) for key in columns]
+        for title, place, columns in tables[:MOST_TABLES]:
+            names = [_two_lines(key.where) if title else Text(key.heading, below=key.where) for key in columns]
             rows: list[list[Entry]] = [
                 [str(cell.number), cell.serial, *(self._entry(key, cell) for key in columns)] for cell in self._results
             ]
-            caption = "" if start else f"{title or 'Figures'}, as reported for each cell"
+            caption = "" if place else f"{title or 'Figures'}, as reported for each cell"
             yield Table(["No.", "Cell", *names], rows, "rn" + "r" * len(columns), caption, MOST_CELLS)
         if len(tables) > MOST_TABLES or len(plain) < len(self._figures):
             yield Text("The export of results holds the remaining figures of each cell.", "quiet")

@@ -4,7 +4,7 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, TypeVar
 
 from cellrack_analysis.report.chart import Chart, draw
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 MAX_ROWS = 400
 LONGEST_UNBROKEN = 30
 
+Item = TypeVar("Item")
 Tone: TypeAlias = Literal["", "good", "bad", "warn", "quiet", "strong", "code"]
 
 
@@ -98,6 +99,12 @@ class Page:
     notices: Sequence[Text] = ()
     footer: str = ""
     """On every printed sheet."""
+
+
+def evenly(columns: Sequence[Item], most: int) -> list[Sequence[Item]]:
+    """Columns shared out among as few tables as will fit the sheet."""
+    tables = -(-len(columns) // most)
+    return [columns[n * len(columns) // tables : (n + 1) * len(columns) // tables] for n in range(tables)]
 
 
 def _data_url(data: bytes, media_type: str) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from cellrack_analysis import wording
-from cellrack_analysis.report.page import Block, Entry, Facts, Table, Text
+from cellrack_analysis.report.page import Block, Entry, Facts, Table, Text, evenly
 from cellrack_analysis.report.rounds import by_round
 from cellrack_schemas.record import Result, ResultInput
 
@@ -55,9 +55,7 @@ class _Digest:
         names = list(columns)
         if len(names) > MOST_COLUMNS:
             names.sort(key=lambda name: name.text.endswith(("/kg)", "/l)")))
-        tables = -(-len(names) // MOST_COLUMNS)
-        for number in range(tables):
-            part = names[number * len(names) // tables : (number + 1) * len(names) // tables]
+        for part in evenly(names, MOST_COLUMNS):
             marks = {name: self._mark(list(columns[name].values())) for name in part}
             header: list[Entry] = [first, *(name._replace(text=name.text + marks[name]) for name in part)]
             body = [[row, *(self._cell(columns[name].get(row), marks[name]) for name in part)] for row in rows]

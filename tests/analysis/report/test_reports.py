@@ -140,8 +140,10 @@ def test_a_campaign_compares_its_cells_and_names_the_outlier():
         record(program_of(*MEASURE, cell=modelled(capacity=f"{ah} Ah")), serial, run, gain=1 + 0.02 * (serial == "B"))
         for run, (serial, ah) in enumerate(sizes.items(), 1)
     ]
+    sources[0].tell(EventKind.ANSWER, name="look", question="How does it look?", text="Venting", by="technician")
     values = np.array([-source.step_records[0].charge_ah for source in sources])
     text = Parsed(campaign_report([*sources, record(program_of(*MEASURE), "F", 6, stop_s=0)])).text
+    assert "A How does it look? Venting" in text
     mean, deviation = values.mean(), values.std(ddof=1)
     row = f"5 {mean:.2f} {deviation:.2f} {100 * deviation / mean:.2f} {values.min():.2f} {values.max():.2f} E"
     assert f"Capacity / Ah {row}" in text
