@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Generic
 
 from cellrack_agents.drivers.chamber import air_temperature
-from cellrack_agents.drivers.described import ChamberBlock, CyclerBlock, Description, P
+from cellrack_agents.drivers.described import ChamberBlock, CyclerBlock, Description, P, Point
 from cellrack_agents.drivers.output import Ceilings, Output, in_safe_order, set_values
 from cellrack_agents.drivers.protocols import ChamberRange, Cycler, InstrumentError, Logger, Reading, Switches
 from cellrack_agents.drivers.scpi import not_taken
@@ -15,6 +15,11 @@ from cellrack_schemas.control import Capabilities, Mode
 from cellrack_schemas.errors import suggest
 
 Value = float | bool
+Setting = tuple[str, P | None, Value]
+
+
+def _raw(point: Point, value: Value) -> Value:
+    return value if isinstance(value, bool) else point.to_raw(value)
 
 
 class GenericDriver(ABC, Generic[P]):
@@ -68,24 +73,24 @@ class GenericDriver(ABC, Generic[P]):
     def get(self, point: P, port: str) -> float | None:
         return point.from_raw(self.raw(point, port))
 
-    def put(self, settings: Iterable[tuple[str, P | None, Value]], port: str) -> None:
+    def put(self, settings: Sequence[Setting[P]], port: str) -> None:
         """Write them all, then read them all back. A point that is not described is left out."""
-        writes = [
-            (name, point, value if isinstance(value, bool) else point.to_raw(value))
-            for name, point, value in settings
-            if point
-        ]
-        self.send([(point, raw) for _, point, raw in writes], port)
-        for name, point, raw in writes:
-            found = self.raw(point, port)
-            spare = 0.0 if isinstance(raw, bool) else point.step + self.resolution(point) + 1e-5 * abs(raw)
-            if not abs(found - raw) <= spare:
-                raise not_taken(f"{name} =", float(raw), f"{found:g}")
+        self.send([(point, _raw(point, value)) for _, point, value in settings if point], port)
+        self.verify(settings, port)
 
-    def _forget(self) -> None:
+    def verify(self, settings: Sequence[Setting[P]], port: str) -> None:
+        for name, point, value in settings:
+            if point:
+                raw, found = _raw(point, value), self.raw(point, port)
+                spare = 0.0 if isinstance(raw, bool) else point.step + self.resolution(point) + 1e-5 * abs(raw)
+                if not abs(found - raw) <= spare:
+                    raise not_taken(f"{name} =", float(raw), f"{found:g}")
+
+    def _doubt(self) -> None:
+        """While the link is down, the instrument may be restarted."""
         self._inputs_ready = False
         for output in self._cyclers.values():
-            output.forget()
+            output.doubted = True
 
     def _cycler(self, port: str) -> Cycler:
         if port not in self._cyclers:
@@ -120,6 +125,9 @@ class GenericOutput(Output, Generic[P]):
         self._bus, self._port, self._block = bus, port, block
         self._sent: dict[str, float] = {}
         self._on = False
+        self._protections: list[Setting[P]] = []
+        self.doubted = False
+        """The link was opened anew, perhaps for another output's fault. This one runs on if its settings stand."""
         self._points = {
             "voltage": block.set_voltage,
             "charge": block.charge_limit or block.current_limit,
@@ -149,18 +157,20 @@ class GenericOutput(Output, Generic[P]):
             self._bus.send_fixed(point, self._port)
         middle = (limits.min_voltage + limits.max_voltage) / 2
         self._sent = {"voltage": middle, "charge": 0, "discharge": 0, "charge_power": power, "discharge_power": power}
-        settings = [
-            *self._settings(self._sent),
+        self._protections = [
             ("overvoltage", block.overvoltage, limits.max_voltage),
             ("undervoltage", block.undervoltage, limits.min_voltage),
             ("overcurrent", block.overcurrent, max(limits.max_charge, limits.max_discharge)),
         ]
         if watchdog := block.watchdog:
-            settings += [("watchdog timer", watchdog.timer, watchdog.timeout), ("watchdog", watchdog.enable, True)]
-        self._bus.put(settings, self._port)
+            self._protections += [("timer", watchdog.timer, watchdog.timeout), ("watchdog", watchdog.enable, True)]
+        self._feed()
+        self._bus.put([*self._settings(self._sent), *self._protections], self._port)
+        self.doubted = False
         self._check_tripped()
 
     def _regulate(self, ceilings: Ceilings | None) -> None:
+        self._dispel_doubt()
         on = bool(ceilings) or self._block.rest == "zero_current"
         changes = {name: 0.0 for name in ("charge", "discharge") if on and self._sent[name]}
         if ceilings:
@@ -181,8 +191,8 @@ class GenericOutput(Output, Generic[P]):
 
     def _measure(self) -> Reading:
         block, bus, port = self._block, self._bus, self._port
-        if block.watchdog and block.watchdog.feed and self._limits:
-            bus.send_fixed(block.watchdog.feed, port, read_back=False)
+        self._dispel_doubt()
+        self._feed()
         on = bool(bus.raw(block.output, port))
         if self._limits:
             self._check_tripped()
@@ -201,9 +211,19 @@ class GenericOutput(Output, Generic[P]):
         self._on = False
         self._bus.put([("output", self._block.output, False)], self._port)
 
+    def _feed(self) -> None:
+        """Also while idle, once it has been armed from here."""
+        if (watchdog := self._block.watchdog) and watchdog.feed and self._protections:
+            self._bus.send_fixed(watchdog.feed, self._port, read_back=False)
+
+    def _dispel_doubt(self) -> None:
+        if self.doubted and self._limits:
+            self._bus.verify([*self._settings(self._sent), *self._protections], self._port)
+        self.doubted = False
+
     def _check_tripped(self) -> None:
         if self._block.tripped and (code := self._bus.raw(self._block.tripped, self._port)):
             raise InstrumentError(f"the output has tripped ({code:g})")
 
-    def _settings(self, values: dict[str, float]) -> list[tuple[str, P | None, Value]]:
+    def _settings(self, values: dict[str, float]) -> list[Setting[P]]:
         return [(name, self._points[name], float(value)) for name, value in values.items()]

@@ -74,7 +74,7 @@ class GenericModbus(GenericDriver[ModbusPoint]):
         return settings.name
 
     def close(self) -> None:
-        self._forget()
+        self._doubt()
         self._bus.close()
 
     def raw(self, point: ModbusPoint, port: str) -> float:

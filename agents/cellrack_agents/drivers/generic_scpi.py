@@ -132,7 +132,7 @@ class GenericScpi(GenericDriver[ScpiPoint]):
         return identity
 
     def close(self) -> None:
-        self._forget()
+        self._doubt()
         self._link.close()
 
     def raw(self, point: ScpiPoint, port: str) -> float:
