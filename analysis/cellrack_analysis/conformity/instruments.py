@@ -46,11 +46,15 @@ class Instruments(Check):
             yield Line("mass_and_size", "Mass and dimensions to 0.1 %", Verdict.NOT_VERIFIABLE, evidence, "4.3")
 
     def _used(self, *roles: str) -> list[InstrumentInfo]:
+        """A channel can have a recorder or an input that this procedure never reads."""
+        read = {"cycler", "thermocouple", "chamber"}
+        for needs in self.run.program.needs.values():
+            read.update(needs.inputs, ["recorder"] if needs.recording_s else [])
         used = {
             (placement.rack, instrument.name): instrument
             for placement in self.run.info.placements
             for role, instrument in placement.instruments.items()
-            if role in roles
+            if role in roles and role in read
         }
         return list(used.values())
 

@@ -11,7 +11,6 @@ LONGEST_LIST_IN_FRONT = 8
 MOST_COLUMNS = 6
 _HEADER, _LAYOUT = ("Quantity", "Conditions", "Result", "Formula and inputs", "Steps"), "lnrlr"
 _NO_RESULTS = "There are no valid results."
-_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _stated(result: Result) -> str:
@@ -48,7 +47,7 @@ class _Digest:
         notes = {result.note for result in results}
         if len(notes) > 1 or not (note := notes.pop()):
             return ""
-        return "\xa0" + self._notes.setdefault(note, f"{len(self._notes) + 1}".translate(_SUPERSCRIPTS) + "⁾")
+        return "\xa0" + self._notes.setdefault(note, f"[{len(self._notes) + 1}]")
 
     def add_grid(self, first: str, rows: Sequence[str], columns: Mapping[Text, Mapping[str, Result]]) -> None:
         # Densities go after the figures that they follow from, if the columns need a second table.

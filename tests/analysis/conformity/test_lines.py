@@ -237,6 +237,15 @@ def test_an_offset_that_fails_a_small_current_passes_a_large_one():
     assert missed(record(program_of(current(-50, 10))).having(placements=instruments)) == set()
 
 
+def test_a_recorder_is_judged_only_if_the_procedure_reads_it():
+    channel = placement(**GOOD)
+    poor = placement(accuracy={"voltage": {"reading": 0.01}}).instruments["chamber"]
+    channel.instruments["recorder"] = poor
+    recording = {"cycler": p.Needs(min_voltage=3, max_voltage=4.2, recording_s=0.01)}
+    assert missed(record(program_of(rest(60))).having(placements=[channel])) == set()
+    assert missed(record(program_of(rest(60), needs=recording)).having(placements=[channel])) == {"voltage_accuracy"}
+
+
 def test_a_calibration_that_ran_out_fails():
     source = record(program_of(rest(60))).having(placements=[placement(calibration={"due": "2027-01-14"})])
     assert missed(source) == {"calibration"}

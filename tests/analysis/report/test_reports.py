@@ -155,7 +155,7 @@ def test_many_results_are_set_side_by_side_and_keep_their_notes():
     results = [report(name, 2.0, "W", soc_percent=soc) for soc in (20, 50, 80) for name in ("a_b", "power", "other")]
     results[4] = results[4].model_copy(update={"note": "estimated"})
     text = Parsed(run_report(record(program_of(*results)))).text
-    assert "50 % SOC 2.00 2.00 ¹⁾ 2.00" in text and "¹⁾ estimated." in text
+    assert "50 % SOC 2.00 2.00 [1] 2.00" in text and "[1] estimated." in text
     assert text.count("power = x") == 3
 
 
