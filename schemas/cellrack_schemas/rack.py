@@ -26,6 +26,7 @@ from cellrack_schemas.fields import (
 )
 
 CYCLER_STATION = "cycler"
+ANY_STATION = "any"
 
 
 class VoltageAccuracy(FileModel):
@@ -98,7 +99,7 @@ class Channel(FileModel):
     measure_every: Annotated[Seconds, POSITIVE] | None = None
     """The default is 0.1 s, or the cycler's fastest if that is slower."""
     stations: list[Name] = [CYCLER_STATION]
-    """What can be done here, such as `cycler` or `shaker`."""
+    """What can be done here, such as `cycler` or `shaker`; `any` stands for all."""
     abuse: bool = False
     """Built to contain a cell that burns."""
     inputs: dict[Literal["force", "displacement", "interlock"], Port] = {}

@@ -1,0 +1,78 @@
+"""Opening the SQLite files that the agent and the orchestrator keep."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from cellrack_schemas.errors import InputError
+
+_USER_VERSION = slice(60, 64)
+
+
+def refuse_newer(path: Path, newest: int) -> None:
+    """Reads the header itself, because SQLite would touch the folder."""
+    try:
+        with path.open("rb") as file:
+            header = file.read(100)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise InputError(f"cannot read '{path}': {error.strerror}") from None
+    if header and not header.startswith(b"SQLite format 3"):
+        raise InputError(f"'{path}' is not a cellrack data file; it was left as it is")
+    _check_format(path, int.from_bytes(header[_USER_VERSION]), newest)
+
+
+def _check_format(path: Path, found: int, newest: int) -> None:
+    if found > newest:
+        raise InputError(f"'{path}' has format {found}, and this cellrack reads up to {newest}; upgrade cellrack")
+
+
+def lock_folder(folder: Path) -> sqlite3.Connection:
+    """Claim a data folder until the result is closed or the process ends. SQLite's lock works on every system."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        lock = sqlite3.connect(folder / "lock", timeout=1, isolation_level=None, check_same_thread=False)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"cannot use '{folder}' as a data folder: {getattr(error, 'strerror', error)}") from None
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError:
+        lock.close()
+        raise InputError(f"the data folder '{folder}' is in use by another cellrack process") from None
+    return lock
+
+
+def open_store(path: Path, migrations: Sequence[str], durable: bool = True) -> sqlite3.Connection:
+    """Migration n is a script that takes format n to n + 1. With `durable`, a commit survives a power cut."""
+    database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    try:
+        found = database.execute("PRAGMA user_version").fetchone()[0]
+        _check_format(path, found, len(migrations))
+        database.execute("PRAGMA journal_mode = WAL")
+        database.execute("PRAGMA journal_size_limit = 16000000")
+        database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
+        for number, script in enumerate(migrations[found:], found + 1):
+            database.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
+            # The header must show the format, so that an older cellrack can refuse without opening the file.
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    except BaseException as error:
+        database.close()
+        if isinstance(error, sqlite3.Error):
+            raise InputError(f"cannot open '{path}': {error}") from None
+        raise
+    return database
+
+
+@contextmanager
+def transaction(database: sqlite3.Connection) -> Iterator[None]:
+    database.execute("BEGIN IMMEDIATE")
+    try:
+        yield
+        database.execute("COMMIT")
+    finally:
+        # SQLite rolls back by itself when the disk is full.
+        if database.in_transaction:
+            database.execute("ROLLBACK")
