@@ -1,7 +1,7 @@
 """What the agent asks of an instrument.
 
 A driver is a class in the entry-point group `cellrack.drivers`. It implements `Driver` and one or more roles. Its
-methods block, and are called from one thread, which no other instrument shares. They raise `InstrumentError` and
+methods block, off the event loop, and no two are ever called at once. They raise `InstrumentError` and
 nothing else for a fault of the instrument or its link. After one, the agent calls `close` and then `connect` again.
 """
 

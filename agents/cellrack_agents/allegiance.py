@@ -1,0 +1,72 @@
+"""Which orchestrator an agent obeys. No channel ever has two masters."""
+
+from collections import deque
+from math import inf
+
+from cellrack_agents.spool import Spool
+from cellrack_schemas.messages import SILENT_AFTER_S, Orders, Unusable
+
+LEASE_S = 3.0
+STALE_AFTER_S = 15.0
+RIVAL_REMEMBERED_S = 10.0
+
+
+class Allegiance:
+    def __init__(self, spool: Spool, agent: str, now: float) -> None:
+        self.master = ""
+        self.lab = str(spool.settings.get("lab", ""))
+        self.mark = int(spool.settings.get("mark", 0))
+        self.beat = 0
+        self._spool = spool
+        self._agent = agent
+        self._started = now
+        self._heard = -inf
+        self._beats: deque[tuple[int, float]] = deque()
+        self._rival = "", -inf
+
+    def alive(self, now: float) -> bool:
+        return now - self._heard < SILENT_AFTER_S
+
+    def problem(self, now: float) -> str:
+        text, heard = self._rival
+        return text if now - heard < RIVAL_REMEMBERED_S else ""
+
+    def next_beat(self, now: float) -> int:
+        self.beat += 1
+        self._beats.append((self.beat, now))
+        while now - self._beats[0][1] > STALE_AFTER_S:
+            self._beats.popleft()
+        return self.beat
+
+    def admit(self, orders: Orders, now: float, committed: bool) -> bool:
+        """Raises unless the orders are to be obeyed; true if they come from a new master.
+
+        A rack that is `committed` has runs or samples that belong to its lab.
+        """
+        if orders.agent != self._agent:
+            raise Unusable("for another agent")
+        if not self._beats or not self._beats[0][0] <= orders.beat <= self.beat:
+            raise Unusable("stale")
+        new = orders.master != self.master
+        if new:
+            self._change_to(orders, now, committed)
+        self._heard, self.mark = now, max(self.mark, orders.mark)
+        return new
+
+    def _change_to(self, orders: Orders, now: float, committed: bool) -> None:
+        foreign = self.lab not in ("", orders.lab)
+        if foreign and committed:
+            self._rival = "an orchestrator with another archive asks for this rack, which has runs or samples", now
+            raise Unusable("from another orchestrator")
+        # After a start, the rack's own lab gets the time to speak first.
+        if now - max(self._heard, self._started if foreign else -inf) < LEASE_S:
+            # A restarted orchestrator waits out the lease too, so it is a rival only once the master speaks again.
+            if self._rival[1] < self._heard and now - self._rival[1] < RIVAL_REMEMBERED_S:
+                self._rival = "a second orchestrator asks for this rack, and is ignored", now
+            else:
+                self._rival = self.problem(now), now
+            raise Unusable("from another orchestrator")
+        if orders.lab != self.lab:
+            self._spool.remember(lab=orders.lab, mark=0)
+            self.mark = 0
+        self.master, self.lab = orders.master, orders.lab
