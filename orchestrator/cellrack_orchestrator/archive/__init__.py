@@ -1,0 +1,1 @@
+"""The record of the lab: one SQLite file."""

@@ -1,0 +1,1 @@
+"""Which run goes where and when, and at what temperature. Pure logic on the floor."""

@@ -1,0 +1,213 @@
+"""The floor as people see it."""
+
+from itertools import islice
+from math import inf, isfinite
+from typing import Any
+
+from cellrack_orchestrator.core import Orchestrator
+from cellrack_orchestrator.floor import Chamber, Rack, Slot
+from cellrack_orchestrator.prompts import questions_of
+from cellrack_orchestrator.runs import Campaign, Run
+from cellrack_orchestrator.scheduling import loading
+from cellrack_orchestrator.scheduling.chambers import chamber_node
+from cellrack_orchestrator.scheduling.forecast import Forecast, Stay, elapsed_s, remaining_s
+from cellrack_orchestrator.scheduling.matching import unavailable
+from cellrack_schemas.api import (
+    CampaignView,
+    ChamberView,
+    ChannelView,
+    Chore,
+    PromptView,
+    QuestionView,
+    RackView,
+    RunView,
+    Status,
+)
+from cellrack_schemas.record import RunState
+
+QUEUE_SHOWN = 500
+FORECAST_EFFORT = 20_000
+FORECAST_KEPT_S = 10.0
+
+
+def _known(value: float) -> float | None:
+    return value if isfinite(value) else None
+
+
+class Views:
+    def __init__(self, core: Orchestrator) -> None:
+        self._core = core
+        self._floor = core.floor
+        self._stays: dict[int, Stay] = {}
+        self._forecast_at = -inf
+        self._forecast_for = 0
+
+    def _stay(self, run: Run) -> Stay | None:
+        clock, floor = self._core.clock, self._floor
+        if clock.now() - self._forecast_at > FORECAST_KEPT_S or run.id > self._forecast_for:
+            self._forecast_at, self._forecast_for, self._stays = clock.now(), max(floor.runs), {}
+            # In a very large lab `plan` gives these times, so that `status` stays quick.
+            if len(floor.runs) + len(floor.slots) <= FORECAST_EFFORT / 5:
+                forecast = Forecast(floor, clock.unix())
+                forecast.play(FORECAST_EFFORT)
+                self._stays = forecast.stays
+        return self._stays.get(run.id)
+
+    def run(self, run: Run, campaign: Campaign | None = None) -> RunView:
+        floor, ledger = self._floor, self._core.ledger
+        run = floor.runs.get(run.id, run)
+        campaign = campaign or floor.campaigns.get(run.campaign) or ledger.reader.campaign(run.campaign)
+        live: dict[str, Any] = {
+            "reason": run.end_reason,
+            "test_time_s": run.time,
+            "progress": float(run.outcome == RunState.COMPLETED),
+            "samples": run.samples,
+        }
+        if not run.outcome:
+            slot = floor.slot_of(run)
+            stay = None if slot else self._stay(run)
+            live = {
+                "reason": self._reason(run, slot),
+                "step": slot.status.label if slot and slot.status and run.begun else "",
+                "test_time_s": elapsed_s(floor, run),
+                "progress": self._progress(run),
+                "expected_end": ledger.clock.unix() + remaining_s(floor, run) if slot else stay.end if stay else None,
+                "samples": ledger.series.count(run.id) if run.started else 0,
+                "prompt": self._prompt(run),
+            }
+        return RunView(
+            id=run.id,
+            name=run.name,
+            campaign=run.campaign,
+            campaign_name=campaign.name,
+            position=run.position,
+            cell=run.cell,
+            procedure=run.procedure,
+            state=run.state,
+            channel=run.channel,
+            started=run.started,
+            ended=run.ended,
+            simulated=run.simulated,
+            retried_as=run.retried_as,
+            **live,
+        )
+
+    def _progress(self, run: Run) -> float:
+        return min(elapsed_s(self._floor, run) / max(self._floor.programs[run.program].estimate_s, 1.0), 0.99)
+
+    def _prompt(self, run: Run) -> PromptView | None:
+        if not (run.gate and run.asks):
+            return None
+        questions = [QuestionView(**q.model_dump()) for q in questions_of(self._floor.programs[run.program], run)]
+        kind: Any = run.gate.kind
+        return PromptView(kind=kind, number=run.gate.number, text=run.gate.text, questions=questions)
+
+    def _reason(self, run: Run, slot: Slot | None) -> str:
+        floor = self._floor
+        if slot and run.ticket and not slot.rack.online:
+            doing = "stopping: " if run.stop else "pausing: " if run.hold and not run.paused else ""
+            return f"{doing}the rack {slot.rack.name} is offline"
+        if run.stop:
+            return f"stopping: {run.stop[1]}"
+        if run.hold and run.begun and not run.paused:
+            return f"pausing: {run.hold}"
+        if run.displaced and not run.hold and not run.asks:
+            return f"waiting for its chamber to come back to {run.programme.final:g} °C"
+        if run.hold or (run.paused and not run.asks):
+            return run.hold or run.paused
+        if not slot:
+            first = floor.queues[run.cell][0]
+            return self._core.placer.reasons.get(run.id, "") if first is run else f"after run {first.id} of this cell"
+        if not run.begun:
+            others = loading.strangers(slot.chamber)
+            return "starting" if run.ticket else loading.holding_back(floor, slot, run, others, self._core.clock.unix())
+        if node := chamber_node(floor, run):
+            busy = (other.cell for other in slot.chamber.runs if other is not run and not chamber_node(floor, other))
+            cause = slot.chamber.trouble or f"{', '.join(islice(busy, 4)) or 'another cell'} is not ready"
+            return f"waiting for {node.points[-1][1]:g} °C: {cause}"
+        return run.gate.text if run.gate else ""
+
+    def campaign(self, campaign: Campaign) -> CampaignView:
+        query = "SELECT state, count(*) FROM runs WHERE campaign = ? AND retried_as IS NULL GROUP BY state"
+        return CampaignView(**campaign.model_dump(), counts=dict(self._core.archive.read(query, campaign.id)))
+
+    def chores(self) -> list[Chore]:
+        return [chore for chamber in self._floor.chambers.values() for chore in loading.chores(self._floor, chamber)]
+
+    def status(self) -> Status:
+        core, floor = self._core, self._floor
+        placed = {slot.run.id: self.run(slot.run) for slot in floor.slots.values() if slot.run}
+        queued = islice((run for run in floor.runs.values() if not run.channel), QUEUE_SHOWN)
+        alarmed = {source for source, _ in floor.alarms}
+        racks = sorted(floor.racks.values(), key=lambda rack: rack.name)
+        return Status(
+            lab=core.lab.name,
+            unix=core.clock.unix(),
+            racks=[self._rack(rack) for rack in racks],
+            chambers=[
+                _chamber(chamber) for _, chamber in sorted(floor.chambers.items()) if chamber.slots or chamber.info
+            ],
+            channels=[self._channel(slot, placed, alarmed) for rack in racks for slot in rack.slots.values()],
+            runs=[*(view for _, view in sorted(placed.items())), *map(self.run, queued)],
+            queued=len(floor.runs) - len(placed),
+            alarms=list(floor.alarms.values()),
+            dropped=dict(core.dropped),
+        )
+
+    def _rack(self, rack: Rack) -> RackView:
+        inventory = rack.record.inventory
+        health = {"backlog", "spool_bytes", "spool_limit_bytes", "dropped"}
+        return RackView(
+            name=rack.name,
+            online=rack.online,
+            silent_s=_known(self._core.clock.now() - rack.heard),
+            version=inventory.version if inventory else "",
+            simulated=bool(inventory and any(instrument.simulated for instrument in inventory.instruments.values())),
+            channels=len(rack.slots),
+            clock_skew_s=rack.skew_s,
+            **(rack.heartbeat.model_dump(include=health) if rack.heartbeat else {}),
+        )
+
+    def _channel(self, slot: Slot, runs: dict[int, RunView], alarmed: set[str]) -> ChannelView:
+        status, inventory = slot.status if slot.rack.online else None, slot.rack.record.inventory
+        run = runs[slot.run.id] if slot.run else None
+        reason = run.reason if run else unavailable(slot, self._floor, alarmed, self._core.clock.unix()) or ""
+        state: Any = "loaded" if slot.record.cell else "free"
+        if not status:
+            state = "offline"
+        elif run:
+            state = run.state.value
+        elif slot.record.out_of_service:
+            state = "out of service"
+        elif status.fault or not status.ready or slot.foreign:
+            state, reason = "fault", status.fault or reason
+        cycler = inventory.instruments.get(slot.info.instruments.get("cycler", "")) if inventory else None
+        return ChannelView(
+            name=slot.name,
+            rack=slot.rack.name,
+            chamber=slot.chamber.name,
+            state=state,
+            reason=reason,
+            cell=run.cell if run else slot.record.cell,
+            run=run.id if run else None,
+            step=run.step if run else "",
+            cycle=status.cycle if status else 0,
+            progress=run.progress if run else None,
+            voltage=_known(status.voltage) if status else None,
+            current=_known(status.current) if status else None,
+            temperature=_known(status.temperature) if status else None,
+            alarm=slot.name in alarmed,
+            simulated=bool(cycler and cycler.simulated),
+        )
+
+
+def _chamber(chamber: Chamber) -> ChamberView:
+    status = chamber.status if chamber.rack and chamber.rack.online else None
+    return ChamberView(
+        name=chamber.name,
+        online=status is not None,
+        temperature=_known(status.temperature) if status else None,
+        target=_known(status.target) if status else None,
+        fault=status.fault if status else "",
+        runs=len(chamber.runs),
+    )
