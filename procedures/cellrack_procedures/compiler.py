@@ -40,6 +40,8 @@ def compile_procedure(
         if binding.lets:
             raise InputError("a test's parameters must be known before the run", where)
         texts = {key: context.text(entry, key) for key in ("name", "title", "clause")}
+        if texts["name"] in library.names() and document != library.read(files, texts["name"]):
+            build.deviations.append(f"This is a changed copy of {texts['name']}, and may not follow the standard")
         if context.flag(entry, "part") and where:
             context.warn(where, f"'{name}' is a part of other procedures, and does not prepare the cell")
         # A step that failed to compile might have been what ends a loop.
@@ -51,7 +53,7 @@ def compile_procedure(
                 clause=texts["clause"],
                 readings=list(dict.fromkeys(build.readings)),
                 parameters=binding.parameters,
-                deviations=list(dict.fromkeys(binding.departures + build.deviations)),
+                deviations=list(dict.fromkeys(binding.departures + binding.omissions + build.deviations)),
                 cell=cell,
                 root=root,
                 needs=needs_of(root, cell.limits),

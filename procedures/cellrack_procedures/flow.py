@@ -71,6 +71,7 @@ class Flow:
 
     def end_at(self, depth: int, condition: Condition | None) -> None:
         if condition and condition.terminates:
+            self._state.ending = condition.name
             self.wait_at("decision", self._state.frames[depth].node)
         else:
             self.leave(depth, cut_short=condition is not None)

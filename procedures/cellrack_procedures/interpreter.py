@@ -160,12 +160,14 @@ class Interpreter:
         self.flow.go_on()
 
     def verdict(self) -> str | None:
-        """At a decision gate: the first termination condition that holds."""
+        """At a decision gate: the first termination condition that holds, or else the one that held."""
         state = self.state
         for frame in state.frames:
             if state.gate and frame.node == state.gate.node:
                 conditions = self.flow.nodes[frame.node].conditions
-                return next((c.name for c in conditions if c.terminates and true(c.holds(state, frame))), None)
+                holding = (c.name for c in conditions if c.terminates and true(c.holds(state, frame)))
+                # A cell goes on being measured at the gate, and may have cooled or relaxed since.
+                return next(holding, state.ending or None)
         return None
 
     def release(self, values: Mapping[str, float] | None = None, verdict: str = "") -> None:

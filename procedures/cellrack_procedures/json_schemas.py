@@ -46,6 +46,8 @@ def schema_text(kind: str) -> str:
         names = {"examples": library.names()}
         schema["properties"]["tests"]["items"]["anyOf"][0] |= names
         schema["$defs"]["Test"]["properties"]["procedure"] |= names
+    elif broker := schema["$defs"].get("Broker"):
+        schema["$defs"]["Broker"] = {"anyOf": [{"type": "string", "examples": ["mqtt://HOST:1883"]}, broker]}
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": f"cellrack {kind} file"}
     return json.dumps(head | schema | head, indent=2) + "\n"
 

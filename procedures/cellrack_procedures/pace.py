@@ -31,17 +31,19 @@ class Pace:
         if not leg.node:
             return due
         values, longest = [now.voltage, now.current], inf
+        near = False
         if leg.setpoint.value and leg.mode != "voltage":
             charging = leg.setpoint.value > 0
             bound = min(leg.high, leg.setpoint.max_voltage) if charging else max(leg.low, leg.setpoint.min_voltage)
             values.append(now.voltage - bound)
+            near = abs(now.voltage - bound) < NEAR_A_CLAMP_V
         for _, frame, ready in interpreter.flow.sensing:
             values += [distance(state, frame) for distance in ready.distances]
             longest = min([longest, *(window / 4 for _, window in ready.windows)])
         seconds = now.time - self._time
         if leg is self._leg and seconds > 0:
             longest = min(longest, max(4 * seconds, FIRST_S / 4), self._foresee(values, seconds))
-        elif not leg.row or leg.mode == "power" or any(abs(distance) < NEAR_A_CLAMP_V for distance in values[2:]):
+        elif not leg.row or leg.mode == "power" or interpreter.flow.sensing or near:
             longest = min(longest, FIRST_S)
         if leg.row and state.active >= leg.deadline:
             longest = min(longest, FIRST_S)

@@ -123,6 +123,8 @@ class State:
     """While paused, the leg to go on with."""
     gates: int = 0
     gate: Gate | None = None
+    ending: str = ""
+    """At a decision gate, the termination condition that led there."""
     targets: list[tuple[float, float]] = field(default_factory=lambda: [(0.0, ROOM_TEMPERATURE)])
     """The chamber's programme, in test time."""
     rest_window: tuple[float, float, str] | None = None

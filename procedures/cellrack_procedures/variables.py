@@ -42,7 +42,7 @@ def describe_cell(state: State, cell: Cell, specimen: Specimen) -> None:
     size = specimen.size or cell.size
     for name, value in (("cell.mass", specimen.mass or cell.mass), ("cell.volume", size.volume if size else None)):
         if value:
-            state.values[name], state.rounded[name] = value, float(three_figures(value))
+            assign(state, name, value)
 
 
 def summarise(state: State, frame: Frame, name: str, cut_short: bool) -> None:
@@ -77,6 +77,8 @@ def assign(state: State, name: str, value: float, inputs: Iterable[str] = ()) ->
     origin = _origin(state, inputs)
     state.values[name] = float(value)
     state.rounded.pop(name, None)
+    if name.startswith("cell.") and math.isfinite(value):
+        state.rounded[name] = float(three_figures(value))
     if origin:
         state.origins[name] = origin
     else:

@@ -5,13 +5,15 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from cellrack_schemas.cell import Cell, Size
-from cellrack_schemas.fields import POSITIVE, FileModel, Kilograms, Label, Name
+from cellrack_schemas.fields import POSITIVE, FileModel, Kilograms, Label, Name, fold
 
 
 def _serial(text: str) -> str:
     text = text.strip()
     if not text or len(text) > 100 or not text.isprintable():
         raise ValueError(f"found {text[:100]!r}, wanted a serial number of 1 to 100 printable characters")
+    if not any(map(str.isalnum, text)):
+        raise ValueError(f"found '{text}', wanted a serial number with a letter or a digit")
     return text
 
 
@@ -60,5 +62,5 @@ class Campaign(FileModel):
     def _one_as_list(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        lists = ("racks", "channels")
-        return {key: [value] if key in lists and isinstance(value, str) else value for key, value in data.items()}
+        lists = ("tests", "racks", "channels")
+        return {key: [item] if fold(key) in lists and isinstance(item, str) else item for key, item in data.items()}

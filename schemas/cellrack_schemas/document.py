@@ -10,7 +10,7 @@ import yaml
 
 from cellrack_schemas.errors import InputError, Where
 from cellrack_schemas.files import Files
-from cellrack_schemas.text import decode
+from cellrack_schemas.text import OTHER_CODE_PAGE, decode, garbled, is_unicode
 
 MAX_BYTES = 4_000_000
 MAX_DEPTH = 40
@@ -44,7 +44,8 @@ def parse_document(data: bytes, name: str) -> Value:
         raise InputError(f"larger than the limit of {MAX_BYTES // 10**6} MB for a YAML file", Where(name))
     text = decode(data).replace("\u00a0", " ").rstrip("\x1a")
     try:
-        return _Builder(name, yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))).document()
+        events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        return _Builder(name, events, guessed=not is_unicode(data)).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         tabs = "\t" in "".join(text.split("\n")[line : line + 1])
@@ -55,7 +56,8 @@ def parse_document(data: bytes, name: str) -> Value:
 
 
 class _Builder:
-    def __init__(self, name: str, events: Iterator[Any]) -> None:
+    def __init__(self, name: str, events: Iterator[Any], guessed: bool) -> None:
+        self._guessed = guessed
         self._name = name
         self._events = events
         self._anchors: dict[str, tuple[Value, int, int]] = {}
@@ -84,6 +86,8 @@ class _Builder:
             value = Items(self._value(item, depth + 1) for item in self._children())
         elif isinstance(event, yaml.MappingStartEvent):
             value = self._keys(depth, where)
+        elif self._guessed and garbled(event.value):
+            raise InputError(OTHER_CODE_PAGE, where)
         else:
             value = None if not event.style and event.value in ("", "~", "null") else Text(event.value)
         if value is not None:

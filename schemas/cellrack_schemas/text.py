@@ -1,6 +1,7 @@
 """Bytes to text, for every file that people save."""
 
 import codecs
+import re
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -9,6 +10,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
+OTHER_CODE_PAGE = "this text is in a code page that cannot be told from the file; save the file as UTF-8"
 
 
 def decode(data: bytes) -> str:
@@ -28,4 +31,20 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        pass
+    # UTF-8 into which another editor has put a byte or two is still UTF-8.
+    text = data.decode("utf-8", errors="surrogateescape")
+    stray = len(_STRAY.findall(text))
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * stray:
+        return _STRAY.sub(lambda match: bytes([ord(match[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
+    return data.decode("cp1252", errors="replace")
+
+
+def is_unicode(data: bytes) -> bool:
+    """False for a legacy code page, where nothing in the file says which one it is."""
+    return data.isascii() or _decode(data) != data.decode("cp1252", errors="replace")
+
+
+def garbled(text: str) -> bool:
+    """Whether text that was read as Windows-1252 looks like another script: no Western word has such a run."""
+    return bool(re.search(r"[^\x00-\x7f]{3}", text))

@@ -163,7 +163,9 @@ def parse(text: str, kind: Kind, it: float | None = None) -> float:
     if found.dimension != kind.dimension:
         raise ValueError(f"found '{text}', which is {describe(found.dimension)}; {wanted}")
     # Twelve digits drop the binary dust of the multiplication: 4200 mV equals 4.2 V.
-    return float(f"{value * found.factor:.12g}")
+    if not math.isfinite(value := float(f"{value * found.factor:.12g}")):
+        raise ValueError(f"found '{text}', which is too large")
+    return value
 
 
 def _celsius(value: float, symbol: str) -> float | None:

@@ -33,6 +33,7 @@ class Compiled(NamedTuple):
 def procedure(context: Context, caller: Context, file: str, document: Any, arguments: Any, where: Where) -> Compiled:
     """A procedure file as one block. `context` is its own, and the arguments are read in the caller's."""
     entry = Entry({"steps": document} if isinstance(document, list) else document, PROCEDURE, Where(file))
+    context = replace(context, standard="clause" in entry)
     binding = Binding(context, caller, where)
     binding.bind(entry, arguments)
     body = _body(context, entry)
@@ -183,17 +184,22 @@ def _group(context: Context, entry: Entry) -> list[Node]:
 
 def _block(context: Context, entry: Entry, label: str, fields: dict[str, Any]) -> Block:
     lasts = duration(context, entry)
-    if "finally" in entry and (lasts or "until" in entry):
-        raise InputError("finally: 'for' and 'until' would skip it; use 'end_when' or 'while'", entry.place("finally"))
     if "limits" in entry:
         fields["limits"] = _limits(context, entry)
         context = replace(context, limits=fields["limits"], abuse=True)
     # The steps come first, because the conditions may use what they measure.
     body, ending = _body(context, entry), _ending(context, entry)
+    _refuse_skipping(entry, ending["final"])
     fields |= span(context, entry, label, lasts)
     with entry.at("until"):
         drives.reachable(context, fields["until"])
     return Block(body=body, **fields, **ending)
+
+
+def _refuse_skipping(entry: Entry, final: list[Node]) -> None:
+    for key in ("for", "until"):
+        if final and key in entry:
+            raise InputError(f"{key}: this would skip the 'finally' steps; use 'end_when' or 'while'", entry.place(key))
 
 
 def _limits(context: Context, entry: Entry) -> Limits:
@@ -239,6 +245,9 @@ def _call(context: Context, entry: Entry) -> list[Node]:
     )
     lasts = duration(context, entry)
     _, block, binding = procedure(inner, context, file, build.documents[file], entry.get("with"), where)
+    _refuse_skipping(entry, block.final)
+    if not context.standard:
+        build.deviations += [f"{text} (in {file})" for text in binding.departures]
     fields = span(context, entry, block.label or file, lasts)
     if "as" in entry:
         scope.name_step(own, inner.scope)

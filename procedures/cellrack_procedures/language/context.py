@@ -21,6 +21,7 @@ from cellrack_schemas.files import Files
 
 MAX_STEPS = 20_000
 MAX_ROWS = 1_000_000
+MAX_FORMULAS = 100_000
 MAX_PROBLEMS = 50
 CONDITION = units.Kind("a condition", units.Dimension(), "d.capacity < 40 Ah")
 _FIELD = re.compile(r"\{([^{}]+?)(?: in ([^{}\s]+))?\}")
@@ -45,6 +46,7 @@ class Build:
     series: dict[tuple[str, bool], Any] = field(default_factory=dict)
     steps: int = 0
     rows: int = 0
+    formulas: int = 0
     calls: int = 0
     armed: bool = False
 
@@ -60,6 +62,8 @@ class Context:
     conditions: dict[str, Shown | str] = field(default_factory=dict)
     """For every result inside."""
     depth: int = 0
+    standard: bool = False
+    """In a procedure that follows a standard, which knows why it gives the parameters that it does."""
     abuse: bool = False
     """Inside a block with wider limits."""
 
@@ -83,13 +87,17 @@ class Context:
         if len(self.build.problems) >= MAX_PROBLEMS:
             raise TooMuch
 
-    def spend(self, where: Where, steps: int = 0, rows: int = 0) -> None:
+    def spend(self, where: Where, steps: int = 0, rows: int = 0, formulas: int = 0) -> None:
         build = self.build
-        build.steps, build.rows = build.steps + steps, build.rows + rows
-        if build.steps > MAX_STEPS or build.rows > MAX_ROWS:
-            limit = f"{MAX_STEPS:,} steps" if build.steps > MAX_STEPS else f"{MAX_ROWS:,} rows of tables"
-            self._note(Problem(where, f"with its calls and lists written out, this is over the limit of {limit}"))
-            raise TooMuch
+        build.steps, build.rows, build.formulas = build.steps + steps, build.rows + rows, build.formulas + formulas
+        for spent, limit, what in (
+            (build.steps, MAX_STEPS, "steps"),
+            (build.rows, MAX_ROWS, "rows of tables"),
+            (build.formulas, MAX_FORMULAS, "values; put long tables in a CSV file"),
+        ):
+            if spent > limit:
+                self._note(Problem(where, f"with its calls and lists written out, this has over {limit:,} {what}"))
+                raise TooMuch
 
     def warn(self, where: Where, message: str) -> None:
         self.build.warnings.append(str(Problem(where, message)))
@@ -113,6 +121,7 @@ class Context:
     def _formula(self, written: Any) -> Formula:
         if not isinstance(written, str):
             raise ValueError(f"found {found(written)}, wanted a value or a formula")
+        self.spend(place(written, self.blamed or Where(self.callers[0] if self.callers else "")), formulas=1)
         return Formula(written, self.scope)
 
     def formula(self, written: Any) -> Formula:

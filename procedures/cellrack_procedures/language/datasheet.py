@@ -42,13 +42,11 @@ def stated_current(stated: float | list[CurrentRow] | None, soc: float, celsius:
     """The maker's maximum at a point: its row, or else the lowest of the rows around it. NaN if there is none."""
     if not isinstance(stated, list):
         return nan if stated is None else stated
+    levels = {row.temperature for row in _around(stated, lambda row: row.temperature, celsius)}
     around = [
-        row
-        for level in _around(stated, lambda row: row.temperature, celsius)
-        for row in _around([row for row in stated if row.temperature == level.temperature], lambda row: row.soc, soc)
-        or [None]
+        _around([row for row in stated if row.temperature == level], lambda row: row.soc, soc) for level in levels
     ]
-    return min((row.current for row in around if row), default=nan) if all(around) else nan
+    return min(row.current for rows in around for row in rows) if around and all(around) else nan
 
 
 def _around(rows: list[CurrentRow], key: Callable[[CurrentRow], float], wanted: float) -> list[CurrentRow]:

@@ -12,6 +12,8 @@ from cellrack_schemas import units
 from cellrack_schemas.errors import InputError, Where, suggest
 from cellrack_schemas.fields import fold, found
 
+_OMITS = "; the standard also requires"
+
 
 def declared(procedure: Entry) -> dict[str, Entry]:
     """`name: 3 V` is short for `name: {default: 3 V}`."""
@@ -36,6 +38,8 @@ class Binding:
         """These take the values that only the run knows, as the call begins."""
         self.parameters: list[Parameter] = []
         self.departures: list[str] = []
+        self.omissions: list[str] = []
+        """Lists that hold only what the standard allows, but not all that it requires."""
 
     def bind(self, procedure: Entry, arguments: Any) -> None:
         entries = declared(procedure)
@@ -76,7 +80,9 @@ class Binding:
         scope.constants[name] = value
         departure = self._departure(entry, value, default) if judged and default is not None else ""
         if departure:
-            self.departures.append(f"The parameter {name} is {show(value)}{departure}")
+            (self.omissions if departure.startswith(_OMITS) else self.departures).append(
+                f"The parameter {name} is {show(value)}{departure}"
+            )
         about = inner.text(entry, "about")
         self.parameters.append(Parameter(name=name, value=show(value), about=about, standard=not departure))
 
@@ -88,7 +94,7 @@ class Binding:
                 return ""
             if not (unit := units.unit(symbol)):
                 raise ValueError(f"the unit '{symbol}' is unknown")
-        return Quantity(unit.factor, unit.dimension, symbol) if symbol else None
+        return Quantity(float(unit.factor), unit.dimension, symbol) if symbol else None
 
     def _stand_in(self, entry: Entry, shape: Value | None) -> Value:
         """For checking a procedure on its own, where nobody gives the parameter."""
@@ -127,7 +133,7 @@ class Binding:
             return f"; the standard has {', '.join(map(show, allowed))}"
         omitted = [each for each in required if not any(same(each, item) for item in items)]
         if isinstance(default, list) and omitted:
-            return f"; the standard also requires {', '.join(map(show, omitted))}"
+            return f"{_OMITS} {', '.join(map(show, omitted))}"
         return ""
 
 

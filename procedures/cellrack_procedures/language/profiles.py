@@ -26,7 +26,7 @@ def two_columns(written: Any, where: Where, example: str) -> list[tuple[Where, A
     for row in written:
         if not isinstance(row, list) or len(row) != 2:
             raise InputError(f"found {found(row)}, wanted a row of two values such as {example}", place(row, where))
-    return [(place(row, where), *row) for row in written]
+    return [(place(row, where), row[0], row[1]) for row in written]
 
 
 def profile(context: Context, entry: Entry) -> list[Node]:

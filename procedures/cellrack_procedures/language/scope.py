@@ -57,6 +57,11 @@ class Scope:
 
     def assign(self, text: object, value: Quantity) -> str:
         """Make a variable known, and return the name that it has in the program."""
+        if isinstance(text, str) and text.lower() in ("cell.mass", "cell.volume"):
+            stated = self.look_up(text)
+            if not (isinstance(stated, Quantity) and value.fits(stated.dimension)):
+                raise ValueError(f"found {describe(value)}, wanted {describe(stated)}")
+            return text.lower()
         name = checked_name(text)
         if name in self.constants:
             raise ValueError(f"'{text}' is a parameter or a constant, and cannot change")

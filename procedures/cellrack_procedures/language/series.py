@@ -30,9 +30,24 @@ def heading(text: str) -> tuple[list[str], str]:
     text = units.normalise(text).lstrip("#").strip()[:200]
     match = re.fullmatch(r"(.*?)[(\[](.*)[)\]]", text) or re.fullmatch(r"(.*?)(?:/|,| in )(.*)", text)
     if not match and (last := re.fullmatch(r"(.*)[ _](\S+)", text)):
-        match = last if units.unit(last[2]) or last[2].lower() in ("c", "it", "degf") else None
+        match = last if _is_unit(last[2]) else None
     name, symbol = match.groups() if match else (text, "")
     return re.findall(r"[^\W_]+", name.lower()), symbol.strip()
+
+
+def take_units_row(table: Table) -> None:
+    """Moves units that have a row of their own into the header."""
+    symbols = [cell.strip("()[]") for cell in table.rows[0][1]] if table.rows and table.header else []
+    given = [symbol for symbol in symbols if symbol not in ("", "-")]
+    if given and len(symbols) == len(table.header) and all(map(_is_unit, given)):
+        del table.rows[0]
+        for index, symbol in enumerate(symbols):
+            if symbol in given and not heading(table.header[index])[1]:
+                table.header[index] += f" ({symbol})"
+
+
+def _is_unit(symbol: str) -> bool:
+    return symbol != "1" and (bool(units.unit(symbol)) or symbol.lower() in ("c", "it", "degf", "°f"))
 
 
 def read_series(context: Context, name: str, where: Where, temperatures: bool = False) -> Series:
@@ -61,6 +76,7 @@ def _series(table: Table, kinds: dict[str, units.Kind], it: float) -> Series:
         if len(several) > 1:
             names = " and ".join(f"'{table.header[index]}'" for index in several)
             raise InputError(f"the columns {names} could each be meant; keep one", file)
+    take_units_row(table)
     (time_column,), (value_column,) = columns
     time_words, time_unit = heading(table.header[time_column])
     words, symbol = heading(table.header[value_column])

@@ -21,7 +21,8 @@ _NUMBERS = {
     for in_call, mark in ((True, r"\."), (False, "[.,]"))
 }
 _UNIT = re.compile(rf"\s*(?!(?:{'|'.join(KEYWORDS)})\b)(%|°\s*[cf]\b|{_WORD}(?:[.·]h\b)?)", re.IGNORECASE)
-_PER = re.compile(rf"\s?/({_WORD})(?![\w.(])")
+# Few words count as a unit after a slash, so that `5 Ah/n` divides by the variable n and not by a newton.
+_PER = re.compile(r"\s?/(s2?|sec|second|min|minute|h|hr|hour|d|day|week|k?g|l|k|mm|mol)(?![\w.(])", re.IGNORECASE)
 _NAME = re.compile(rf"{_WORD}(?:\.{_WORD})*")
 _TEXT = re.compile(r""""[^"]*"|'[^']*'""")
 _SIGN = re.compile(r"[<>=!]=|[-+*/<>=(),≤≥≠×]")
@@ -118,7 +119,7 @@ def _literal(text: str, digits: str) -> Atom:
         symbol, end = match[1].replace(" ", ""), match.end()
     if symbol.lower() in ("c", "it"):
         return Atom(text[:end], Quantity(number, units.CURRENT.dimension), of_it=True)
-    while (match := _PER.match(text, end)) and units.unit(f"{symbol}/{match[1]}"):
+    while match := _PER.match(text, end):
         symbol, end = f"{symbol}/{match[1]}", match.end()
     if not (unit := units.unit(symbol)):
         raise ValueError(f"found '{text[:end]}' with the unknown unit '{symbol}'")

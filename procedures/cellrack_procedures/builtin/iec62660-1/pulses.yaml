@@ -9,7 +9,7 @@ parameters:
   rest: {default: 10 min, about: After each pulse, min: 1 s}
 steps:
   # Ud and Uc are the voltages at 10 s. A pulse that reaches a voltage limit gives none.
-  - let: {Ud: none * 1 V, Uc: none * 1 V}
+  - let: {Ud: none, Uc: none}
   - if: known(discharge_current)
     then:
       - discharge: discharge_current
