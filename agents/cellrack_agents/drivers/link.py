@@ -94,10 +94,11 @@ class Link:
         """Send bytes, and read until the reply is `complete`: line by line, or bytewise if the wire has no lines."""
         with self._session(f"get a reply to '{what}'") as resource:
             self._discard_stale()
-            self._send(request)
             timeout = self._settings.timeout + extra_s
-            deadline = time.monotonic() + timeout
+            # Before the request, since it reconfigures a serial port.
             resource.timeout = timeout * 1000
+            self._send(request)
+            deadline = time.monotonic() + timeout
             self._await_reply(timeout)
             reply = b""
             while not complete(reply):

@@ -3,6 +3,7 @@
 import logging
 import socket
 import struct
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Literal
@@ -77,6 +78,7 @@ class Modbus:
         self._settings = settings
         self._wanted = False
         self._client: Any = None
+        self._late_until = 0.0
 
     def open(self) -> None:
         self.close()
@@ -90,6 +92,10 @@ class Modbus:
     def words(self, address: int, count: int, table: Table = "holding") -> list[int]:
         function = {"holding": "read_holding_registers", "input": "read_input_registers", "coil": "read_coils",
                     "discrete": "read_discrete_inputs"}[table]  # fmt: skip
+        if (wait := self._late_until - time.monotonic()) > 0:
+            # An RTU frame has no request number, and a serial line delivers a late one to the next connection too.
+            time.sleep(wait)
+            self._drop()
         unit, what = self._settings.unit, f"read {table} {address}"
         reply = self._call(what, lambda client: getattr(client, function)(address, count=count, device_id=unit))
         values = reply.bits[:count] if table in ("coil", "discrete") else reply.registers
@@ -119,6 +125,8 @@ class Modbus:
             reply = request(self._client)
         except Exception as error:  # A garbled frame comes out of pymodbus as any kind of exception.
             self._drop()
+            if self._settings.is_rtu:
+                self._late_until = time.monotonic() + self._settings.timeout
             reasons = {ModbusIOException: "no valid reply in time", ConnectionException: "the connection was closed"}
             raise LinkError(f"cannot {what} at {self._settings.address}: {reasons.get(type(error), error)}") from None
         if reply.isError():

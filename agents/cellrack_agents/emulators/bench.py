@@ -74,10 +74,11 @@ class Bench(World):
         self._stack.close()
 
     def write_rack(self, path: Path) -> Path:
-        """A rack file for an agent. It has no broker, spool or calibration, so it cannot pass for the real rack."""
+        """A rack file for an agent. It lacks the real one's name, broker, spool and calibrations."""
         if self._path is None:
             raise InputError("only a bench that was made from a rack file can write one")
         document = _without(_plain(read_document(DiskFiles(), self._path.as_posix())), "broker", "data")
+        document["name"] = f"{self.rack.name[:55]}-emulated"
         for name in self.addresses:
             settings = _plain(self.rack.instruments[name].settings)
             instrument = _without(document["instruments"][name], "calibration")
