@@ -200,6 +200,8 @@ class Channel:
         if interpreter.paused:
             # A fault that is still there raises its alarm anew, and keeps the run paused.
             self._outage = run.fault = None
+            # The cycler is made ready first, so that the time this takes is no part of the step.
+            run.look()
             run.act(lambda: None if run.fault and not interpreter.state.made_safe else interpreter.resume())
             if run.fault and interpreter.paused:
                 interpreter.journal.tell(EventKind.PAUSED, run.fault.text)

@@ -29,6 +29,7 @@ class Execution:
         adaptive = wiring.virtual and wiring.measure_every is None
         self.interpreter = Interpreter(program, saved, able.settle_s, 0.0 if adaptive else 2 * self._period_s)
         self.guard = Guard(program.cell, wiring.noise_a)
+        self.guard.enforce(self.interpreter.flow.normal_limits)
         self.fault: Fault | None = None
         self.armed = False
         """By an engineer. The guard takes wider limits from nobody else."""
@@ -155,7 +156,8 @@ class Execution:
         elif self._pace:
             time = self._pace.next_time()
             if self._output.regulates_in_software:
-                time = min(time, state.time + 1.0)
+                # Soon after the first guess, which leaves out the cell's resistance, and then once a second.
+                time = min(time, state.time + min(max(state.time - state.leg.start, 0.01), 1.0))
         else:
             time = state.time - self._read_s + self._period_s
             lead = 0.0 if self._wiring.virtual else self._lead_s()

@@ -13,9 +13,9 @@ from cellrack_schemas.files import BundledFiles
 from support.cells import BEV_BLOCK
 
 
-def campaign_files(*tests, cells=("A1",), cell=BEV_BLOCK, **keys):
+def campaign_files(*tests, cells=("A1",), cell=BEV_BLOCK, files=None, **keys):
     """A campaign's files by name. A test is as in the file, or a list of steps, or a whole procedure."""
-    files, listed = {}, []
+    files, listed = {name: text.encode() for name, text in (files or {}).items()}, []
     for number, test in enumerate(tests, 1):
         if isinstance(test, list) or (isinstance(test, dict) and "steps" in test):
             files[f"test-{number}.yaml"] = json.dumps(test).encode()
