@@ -47,6 +47,7 @@ SIGNALS: dict[str, Signal] = {
     "discharged": Signal(units.CHARGE, lambda s, f: f.charge - s.charge),
     "energy": Signal(units.ENERGY, lambda s, f: abs(s.energy - f.energy)),
     "passes": Signal(units.NUMBER, lambda s, f: f.passes),
+    "made_safe": Signal(units.NUMBER, lambda s, f: float(bool(s.made_safe))),
     "max_temperature": Signal(units.TEMPERATURE, _hottest),
 }
 

@@ -211,6 +211,8 @@ class Flow:
         state = self._state
         leg = next_leg(ready, state, self.limits, self._margin)
         if state.made_safe and self.dangerous(leg):
+            # The step's figures say nothing about the cell, and must not pass for a result.
+            state.frames[-1].valid = False
             self.leave(len(state.frames) - 1, cut_short=True)
             return
         state.leg = leg

@@ -138,6 +138,13 @@ def test_current_voltage_line(cell, amperes):
     assert bench.value("power", direction="discharge") == approx(3 * (ocv(cell, 50) - 3) / slope, rel=1e-3)
 
 
+def test_one_level_gives_no_line_and_says_so():
+    cell = cell_of(BEV_BLOCK, current={"max_discharge": "200 A", "max_charge": "30 A"})
+    bench = run("iec62660-1/current-voltage", cell, ONE_POINT)
+    assert {result.conditions["direction"] for result in bench.results()} == {"discharge"}
+    assert ["no charge line at 50 % SOC" in text for text in bench.texts(EventKind.DEVIATION)] == [True]
+
+
 def test_a_rest_between_pulses_goes_on_until_the_cell_has_cooled():
     cell = cell_of(HEV_BLOCK, {"thermal": {"heat_capacity": "5 J/K", "conductance": "0.005 W/K"}})
     bench = clean("current-voltage", cell, ONE_POINT)

@@ -201,6 +201,14 @@ def test_an_interrupted_abuse_step_is_never_resumed():
     assert bench.outcome[0] == "completed"
 
 
+def test_once_the_rig_is_made_safe_a_step_that_is_left_out_gives_no_valid_result():
+    after = "- {discharge: 1C, for: 1 s, as: d}\n- {result: capacity, value: d.capacity}\n"
+    after += "- {result: safe, value: made_safe}"
+    bench = Bench(compile_text(ABUSE + after, BEV)).run(until=60)
+    bench.interpreter.make_safe("vented")
+    assert (bench.run().results("capacity")[0].valid, bench.value("safe")) == (False, 1)
+
+
 @pytest.mark.parametrize(
     ("text", "discharge", "charge"),
     [

@@ -34,9 +34,11 @@ steps:
         value: cell.voltage.min * line.Idmax
         unit: W
         conditions: {soc_percent: point.soc, temperature_c: point.temperature, direction: discharge}
+        optional: yes
         note: estimated from the line
       - result: power
         value: cell.voltage.max * line.Icmax
         unit: W
         conditions: {soc_percent: point.soc, temperature_c: point.temperature, direction: charge}
+        optional: yes
         note: estimated from the line

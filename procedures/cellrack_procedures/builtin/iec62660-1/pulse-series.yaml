@@ -33,28 +33,38 @@ steps:
       U0d: (Ud - discharge_slope * Id) / nd
       charge_slope: (nc * IUc - Ic * Uc) / (nc * IIc - Ic * Ic)
       U0c: (Uc - charge_slope * Ic) / nc
+  - if: nd < 2
+    then:
+      - deviation: There is no discharge line at {soc} SOC and {temperature}, as fewer than two levels were within the limits
+  - if: nc < 2
+    then:
+      - deviation: There is no charge line at {soc} SOC and {temperature}, as fewer than two levels were within the limits
 
   - result: internal_resistance
     as: Rd
     value: -discharge_slope
     unit: ohm
     conditions: &down {soc_percent: soc, temperature_c: temperature, direction: discharge}
+    optional: yes
     note: From the least-squares line through the voltages at 10 s
   - result: max_current
     as: Idmax
     value: (U0d - cell.voltage.min) / Rd
     unit: A
     conditions: *down
+    optional: yes
     note: Where the line, which starts at U0d, meets the lower voltage limit
   - result: internal_resistance
     as: Rc
     value: charge_slope
     unit: ohm
     conditions: &up {soc_percent: soc, temperature_c: temperature, direction: charge}
+    optional: yes
     note: From the least-squares line through the voltages at 10 s
   - result: max_current
     as: Icmax
     value: (cell.voltage.max - U0c) / Rc
     unit: A
     conditions: *up
+    optional: yes
     note: Where the line, which starts at U0c, meets the upper voltage limit
