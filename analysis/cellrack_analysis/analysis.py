@@ -64,7 +64,7 @@ class Analysis:
 
     def summary(self) -> str:
         time = self.recording.time
-        return f"{self.recording.format}, {len(time):,} samples over {show_duration(float(time[-1]))}"
+        return f"format {self.recording.format}, {len(time):,} samples over {show_duration(float(time[-1]))}"
 
 
 def analyse(recording: Recording, cell: Cell | None = None) -> Analysis:

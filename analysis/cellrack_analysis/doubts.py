@@ -16,7 +16,8 @@ _CLOSED_PERCENT = 90, 101
 
 def doubts(recording: Recording, steps: list[StepFigures], cycles: list[CycleFigures], cell: Cell | None) -> list[str]:
     active = [(number, step) for number, step in enumerate(steps, 1) if step.kind != "rest"]
-    found = [*_counters(recording, active), *_late_starts(recording, active), *_open_cycles(cycles)]
+    found = [*_counters(recording, active), *_late_starts(recording, active)]
+    found += [*_coarse_time(recording, steps), *_open_cycles(cycles)]
     if not any(step.kind == "discharge" for step in steps):
         found.append("The recording holds no discharge.")
     return found + (list(_unlike(cell, recording, steps)) if cell else [])
@@ -71,6 +72,14 @@ def _late_starts(recording: Recording, active: list[tuple[int, StepFigures]]) ->
                 f"The file has no step time, and the start of step {some([str(number) for number, _ in late])} is "
                 f"known only to within {max(step.lead_in_s for _, step in late):.3g} s, over 2 % of the step."
             )
+
+
+def _coarse_time(recording: Recording, steps: list[StepFigures]) -> Iterator[str]:
+    """Spreadsheets drop the seconds of a date, and the last digits of a long number, when they save it."""
+    width = np.delete(np.diff(recording.time), [step.last for step in steps[:-1]])
+    moving = width[width > 0]
+    if 0 < len(moving) < 0.6 * len(width) and (tick := float(np.median(moving))) >= 1:
+        yield f"Many rows share their time, which moves {tick:g} s at once. Durations may be off by as much."
 
 
 def _open_cycles(cycles: list[CycleFigures]) -> Iterator[str]:

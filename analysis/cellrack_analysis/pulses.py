@@ -13,6 +13,8 @@ READING_S = 10.0
 _SHORTEST_S, _LONGEST_S = 9.8, 61.0
 # The reading is interpolated between two samples only if one of them is this close.
 _NEAR_S = 1.0
+# After a shorter rest, a step without a reading is more likely part of a drive cycle than a failed pulse.
+_DELIBERATE_REST_S = 60
 
 
 class Pulse(NamedTuple):
@@ -39,16 +41,16 @@ class Line(NamedTuple):
 
 def find_pulses(recording: Recording, steps: list[StepFigures]) -> tuple[list[Pulse], list[str]]:
     """Each step of 10 to 60 s after a rest of at least 10 s, and warnings about those that give no figure."""
-    pulses, short, coarse = [], [], []
+    pulses = []
+    short: list[str] = []
+    coarse: list[str] = []
     for number, (rest, step) in enumerate(pairwise(steps), 2):
         if rest.kind != "rest" or rest.duration_s < _SHORTEST_S or step.kind == "rest" or step.duration_s > _LONGEST_S:
             continue
-        if step.duration_s < _SHORTEST_S:
-            short += [str(number)] if step.duration_s >= 1 else []
-        elif pulse := _read(recording, number, rest, step):
+        if step.duration_s >= _SHORTEST_S and (pulse := _read(recording, number, rest, step)):
             pulses.append(pulse)
-        else:
-            coarse.append(str(number))
+        elif step.duration_s >= 1 and rest.duration_s >= _DELIBERATE_REST_S:
+            (short if step.duration_s < _SHORTEST_S else coarse).append(str(number))
     warnings = []
     if short:
         warnings.append(f"A pulse that ends before 10 s gives no power or resistance: step {some(short)}.")
@@ -66,7 +68,8 @@ def _read(recording: Recording, number: int, rest: StepFigures, step: StepFigure
         return None
     currents = recording.current[rows]
     voltage, current = (float(np.interp(READING_S, time, values)) for values in (recording.voltage[rows], currents))
-    if not (change := current - float(recording.current[rest.last])):
+    change = current - float(recording.current[rest.last])
+    if abs(change) <= 0.01 * abs(step.average_current):
         return None
     # The first second is left to the regulator.
     held = currents[(time >= 1) & (time <= READING_S)]

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cellrack_analysis.recording import Flags, Floats, Ints, Recording, changes
+from cellrack_analysis.recording import Flags, Floats, Ints, Recording, changes, resolution
 from cellrack_analysis.segments import last_rows, segment
 
 Kind = Literal["charge", "discharge", "rest"]
@@ -109,19 +109,34 @@ def _lead_in(recording: Recording, first: Ints, last: Ints) -> Floats:
     interval = time[np.minimum(first + 1, last)] - time[first]
     # Without a step time, a step began after the row before it, and at most one of its own intervals ago.
     lead_in = np.where(last > first, np.minimum(room, interval), room)
+    lead_in = np.minimum(lead_in, _counted_lead_in(recording, first, last))
     if recording.gaps is not None:
         lead_in[recording.gaps[first]] = 0
     opens = changes(np.zeros(len(time)) if recording.step is None else recording.step)[first]
     if recording.step_time is not None:
         stated = recording.step_time[first]
+        # Some step times run on through several steps.
+        ran_on = (first > 0) & (room > 0) & (np.abs(stated - recording.step_time[first - 1] - room) < 1e-4 * room)
         # An export may begin in the middle of a step, and what came before it is unknown.
         usual = np.diff(time[: min(last[0], 5) + 1]).max(initial=0)
         room[0] = stated[0] if stated[0] <= 1.5 * usual else 0
-        return np.where(opens & (stated >= 0), np.minimum(stated, room), lead_in)
+        return np.where(opens & ~ran_on & (stated >= 0), np.minimum(stated, room), lead_in)
     if 2 * np.count_nonzero(room[opens][1:] == 0) > np.count_nonzero(opens) - 1:
         # This cycler logs each step's first instant.
         lead_in[opens] = 0
     return lead_in
+
+
+def _counted_lead_in(recording: Recording, first: Ints, last: Ints) -> Floats:
+    """The longest lead-in that the counters allow. It only dates a step's start where the file does not."""
+    longest, current = np.full(len(first), np.inf), np.abs(recording.current[first])
+    for counter in (each for each in recording.counters if each.unit == "Ah"):
+        values = counter.values
+        counted = np.minimum(np.abs(values[first]), np.abs(values[first] - values[first - 1]))
+        usable = (np.abs(values[last] - values[first]) > 0) & (current > 0)
+        seconds = 3600 * (counted + resolution(values))[usable] / current[usable]
+        longest[usable] = np.fmin(longest[usable], seconds)
+    return longest
 
 
 def _settled(recording: Recording, first: Ints, last: Ints) -> tuple[Floats, Floats]:

@@ -83,6 +83,9 @@ def _blocks(source: Source) -> list[_Block]:
     if grid.widths is not None and not grid.titles and len(whole) > 2:
         # A file that is still being written ends within a row, and perhaps within a number.
         whole[-1] &= grid.widths[-1] >= min(*grid.widths[-3:-1], len(grid.layout.columns))
+        # In a row that has lost a cell, the others may stand under the wrong header.
+        if (short := grid.widths < len(grid.layout.columns)).mean() < 0.05:
+            whole &= ~short
     if not whole.any():
         raise source.error("no row has a time, a voltage and a current together")
     # Text below the last sample of a block is a footer, or the preamble of the next.

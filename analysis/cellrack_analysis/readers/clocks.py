@@ -34,7 +34,7 @@ def read_axis(source: Source) -> Axis:
     timers = [("test", source.required("time"))] if roles["time"] else []
     timers += [("step", column) for column in roles["step_time"][:1] if source.options.time is None]
     for kind, column in timers:
-        if values.shape(source.cells(column)) not in ("moment", "date") and not _day_column(source, column):
+        if source.shape(column) not in ("moment", "date") and not _day_column(source, column):
             return Axis(column, kind, *_elapsed(source, column))
     clocks = [column for _, column in timers] + (roles["clock"] if source.options.time is None else [])
     for column in clocks:
@@ -52,20 +52,19 @@ def read_axis(source: Source) -> Axis:
 
 def _day_column(source: Source, column: Column) -> Column | None:
     """The column of dates that goes with a column of times of day."""
-    if column.name not in ("time", "zeit") or values.shape(source.cells(column)) != "duration":
+    if column.name not in ("time", "zeit") or source.shape(column) != "duration":
         return None
-    return next((day for day in source.grid.layout.roles["clock"] if values.shape(source.cells(day)) == "date"), None)
+    return next((day for day in source.grid.layout.roles["clock"] if source.shape(day) == "date"), None)
 
 
 def _elapsed(source: Source, column: Column) -> tuple[Floats, bool]:
     """The values, and whether they are known to be seconds."""
-    cells = source.cells(column)
-    shape = values.shape(cells)
+    shape = source.shape(column)
     if shape == "duration":
-        return values.durations(cells), True
+        return values.durations(source.cells(column)), True
     if shape == "short duration":
         # 12:30 may be hours and minutes, or minutes and seconds. Only seconds have a fraction.
-        found = values.short_durations(cells)
+        found = values.short_durations(source.cells(column))
         if column.symbol.lower().startswith("h") and column.symbol.count(":") == 1:
             return 60 * found, True
         return found, column.symbol.lower().startswith("m") or bool(np.nansum(found % 1))
@@ -112,7 +111,7 @@ def _unit_near(pace: float | None) -> str | None:
 
 
 def seconds_per_unit(source: Source, axis: Axis, time: Floats) -> float:
-    """By the flag, the header or the wall clock, in that order. A header that the clock contradicts is reported."""
+    """By the flag, the wall clock or the header, in that order: some exports write milliseconds under `s`."""
     column = axis.column
     stated = source.stated_factor("time", column)
     if axis.in_seconds:
@@ -124,15 +123,17 @@ def seconds_per_unit(source: Source, axis: Axis, time: Floats) -> float:
         if pace is None and axis.kind == "test" and (wall := wall_clock(source, axis, rows)):
             pace, witness = _pace(time[rows], wall[1], 5), wall[0].header
     unit = _unit_near(pace)
-    if stated:
-        if unit and _UNITS[unit] != stated and not 0.1 < _UNITS[unit] / stated < 10:
-            advice = f"If the clock is right, give --time-unit {unit}"
-            source.warnings.append(f"'{column.header}' is in {unit} according to '{witness}'. {advice}.")
-        return stated
-    if not unit:
-        return source.assumed_factor("time", column)
+    if not unit or _UNITS[unit] == stated:
+        return stated or source.assumed_factor("time", column)
+    if source.options.time_unit is not None:
+        source.warnings.append(f"'{witness}' shows that '{column.header}' is in {unit}, but --time-unit is followed.")
+        return stated or 1.0
     source.used["time"] = f"{column.header}, in {unit}"
-    if unit != "s":
+    if stated:
+        source.warnings.append(
+            f"'{witness}' shows that '{column.header}' is in {unit}, and it is read so; --time-unit overrides this."
+        )
+    elif unit != "s":
         source.warnings.append(f"'{column.header}' names no unit; '{witness}' shows that it is in {unit}.")
     return _UNITS[unit]
 
@@ -140,7 +141,7 @@ def seconds_per_unit(source: Source, axis: Axis, time: Floats) -> float:
 def read_step_time(source: Source, axis: Axis, time: Floats) -> Floats | None:
     """Step time in seconds. Its unit follows from its pace against `time`, which also shows whether it is one."""
     for column in source.grid.layout.roles["step_time"]:
-        if column == axis.column or values.shape(source.cells(column)) in ("moment", "date"):
+        if column == axis.column or source.shape(column) in ("moment", "date"):
             continue
         found, in_seconds = _elapsed(source, column)
         stated = 1.0 if in_seconds else column.factor(units.DURATION)

@@ -5,6 +5,7 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,7 +25,7 @@ Cells = Any
 """An Arrow array."""
 
 _MAX_BYTES = 2_000_000_000
-_BATCH = 100_000
+_BATCH = 20_000
 _MOST_TEXT_LINES = 20_000
 # Joins the cells of a workbook's row, or of a quoted one, since no cell holds it.
 _JOINT = "\x1f"
@@ -165,7 +166,8 @@ def _grids(
         grid = Grid(lay_out(list(cells), options), {}, numbers[body], block, separator)
         grid.titles = {row: titles[row] for row in blocks} if titles else {}
         if len(body):
-            _fill(grid, lines.take(body))
+            unbroken = body[-1] - body[0] + 1 == len(body)
+            _fill(grid, lines.slice(int(body[0]), len(body)) if unbroken else lines.take(body))
             yield grid
 
 
@@ -229,19 +231,20 @@ def _fill(grid: Grid, lines: Cells) -> None:
             outer = zip(grid.lines[~sample].tolist(), lines.filter(~sample).to_pylist(), strict=True)
             grid.outline = {line: _cells(text, separator) for line, text in outer}
             lines, grid.lines, grid.block = lines.filter(sample), grid.lines[sample], grid.block[sample]
-    parts: dict[int, list[Cells]] = {position: [] for position in _positions(grid.layout)}
-    widths, overhang = [], []
-    for start in range(0, len(lines), _BATCH):
-        split = pc.split_pattern(lines.slice(start, _BATCH), separator, max_splits=named)
-        cells, offsets = split.values, split.offsets.to_numpy()
+    positions = _positions(grid.layout)
+
+    def part(start: int) -> tuple[list[Cells], Ints, Flags]:
+        split = pc.split_pattern(lines.slice(start, _BATCH).cast(pa.string()), separator, max_splits=named)
+        offsets = split.offsets.to_numpy()
         width = np.diff(offsets).astype(np.int64)
-        for position, found in parts.items():
-            column = cells.take(pa.array(offsets[:-1] + position, mask=width <= position))
-            found.append(pc.ascii_trim(pc.fill_null(column, ""), ' \t"'))
-        beyond = pc.fill_null(cells.take(pa.array(offsets[:-1] + named, mask=width <= named)), "")
-        widths.append(width)
-        overhang.append(~_matches(beyond, _BLANK))
-    grid.cells = {position: pa.concat_arrays(found) for position, found in parts.items()}
+        taken = (split.values.take(pa.array(offsets[:-1] + each, mask=width <= each)) for each in (*positions, named))
+        *columns, beyond = (pc.ascii_trim(pc.fill_null(column, ""), ' \t"') for column in taken)
+        return columns, width, ~_matches(beyond, _BLANK)
+
+    # Arrow works without the interpreter's lock.
+    with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
+        columns, widths, overhang = zip(*pool.map(part, range(0, len(lines), _BATCH)), strict=True)
+    grid.cells = dict(zip(positions, map(pa.concat_arrays, zip(*columns, strict=True)), strict=True))
     grid.widths, grid.overhang = np.concatenate(widths), np.concatenate(overhang)
 
 

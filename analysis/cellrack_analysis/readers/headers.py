@@ -117,7 +117,7 @@ def _split(header: str) -> tuple[str, str]:
         return vocabulary.SELF_NAMED.get(name, (name,))[0], match[2].strip()
     if (whole := _key(text)) in vocabulary.SELF_NAMED:
         return vocabulary.SELF_NAMED[whole]
-    name, stroke, symbol = text.partition("/")
+    name, stroke, symbol = text.replace("#", "/").partition("/")
     if stroke:
         return _key(name), symbol.strip()
     if match := _LAST_WORD.fullmatch(text) or re.fullmatch(r"(.*[a-z]{3})(m?[AV]|Sec)", text):

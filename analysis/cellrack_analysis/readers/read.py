@@ -79,9 +79,9 @@ def _measurement(source: Source, role: str, column: Column) -> Floats:
     around = 50 * largest if role == "current" else 2 * np.maximum(np.roll(size, 1), np.roll(size, -1)) + 0.5
     if (wild := size > around).any():
         source.warnings.append(f"{name} is far beyond its other values at {source.lines(wild)}, and is used as it is.")
-    if not (0.02 < largest < 1500 if role == "voltage" else largest < 3000):
+    if not (0.02 < largest < 100 if role == "voltage" else largest < 3000):
         unit = "V" if role == "voltage" else "A"
-        source.warnings.append(f"{name} reaches {largest:.4g} {unit}, which is unlikely; check --{role}-unit.")
+        source.warnings.append(f"{name} reaches {largest:.4g} {unit}, unlikely for a cell; check --{role}-unit.")
     if role == "voltage" and np.median(values) < 0:
         source.warnings.append(f"{name} is mostly negative; the sense leads may be swapped.")
     if role == "current" and raw.any():

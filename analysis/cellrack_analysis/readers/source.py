@@ -35,6 +35,9 @@ class Source:
     def cells(self, column: Column, only: Ints | None = None) -> Cells:
         return self.grid.cells[column.position].take(self.rows if only is None else self.rows[only])
 
+    def shape(self, column: Column) -> str:
+        return values.shape(self.cells(column, np.arange(0, len(self.rows), len(self.rows) // 200 + 1)))
+
     def numbers(self, column: Column) -> Floats:
         if column.position not in self._numbers:
             cells = self.grid.cells[column.position]

@@ -64,7 +64,8 @@ def shape(cells: Cells) -> str:
 
 def numbers(cells: Cells, notation: Notation) -> Floats:
     values = _from_text(cells, notation) if is_text(cells) else _floats(cells)
-    return np.where(np.abs(values) < _LARGEST, values, np.nan)
+    size = np.abs(values)
+    return np.where(size < 1 / _LARGEST, 0.0, np.where(size < _LARGEST, values, np.nan))
 
 
 def _floats(cells: Cells) -> Floats:
@@ -154,5 +155,7 @@ def codes(cells: Cells) -> tuple[Ints, list[str]]:
 def mode(text: str) -> float:
     """1 for `CC_Chg`, -1 for `D`, 0 for `Rest`, and NaN for what names no direction, or two."""
     words = re.findall(r"[^\W\d_]+", text.lower())
-    found = {_MODE_WORDS[word] for word in words if word in _MODE_WORDS and (len(word) > 1 or word == text.lower())}
+    # A single letter counts alone, or beside a kind of regulation as in `D_CC`, but not as the C of `0.5C`.
+    letters = re.fullmatch(r"[cdr]([_ ](c[cvpr]|cccv|rate))?", text.lower())
+    found = {_MODE_WORDS[word] for word in words if word in _MODE_WORDS and (len(word) > 1 or letters)}
     return found.pop() if len(found) == 1 else np.nan

@@ -30,11 +30,12 @@ _CHARGE, _DISCHARGE, _EITHER = "charge,charging,chg", "discharge,discharging,dch
 ROLES = {
     "time": _role(
         units.DURATION,
-        "testtime totaltime cumulativetime progtime programtime runtime elapsedtime timeelapsed elapsed test "
-        "passedtime testzeit progzeit programmdauer gesamtzeit laufzeit 测试时间 总时间 time zeit temps t",
+        "testtime totaltime cumulativetime progtime programtime programduration runtime elapsedtime timeelapsed "
+        "elapsed test passedtime testzeit progzeit programmdauer gesamtzeit laufzeit 测试时间 总时间 time zeit temps t",
     ),
     "step_time": _role(
-        units.DURATION, "steptime tstep step relativetime schrittzeit schrittdauer 工步时间 步骤时间 time 时间"
+        units.DURATION,
+        "steptime stepduration tstep step relativetime schrittzeit schrittdauer 工步时间 步骤时间 time 时间",
     ),
     "clock": _role(
         None,
@@ -43,7 +44,7 @@ ROLES = {
     ),
     "voltage": _role(
         units.VOLTAGE,
-        "voltage cellvoltage ecell volts potential ewe eweece terminalvoltage batteryvoltage voltagemeasured "
+        "voltage cellvoltage ecell volts potential eweece ewe terminalvoltage batteryvoltage voltagemeasured "
         "measuredvoltage volt vol spannung tension 电压 u v ucell vcell ubat vbat e",
     ),
     "current": _role(
@@ -58,7 +59,7 @@ ROLES = {
     ),
     "ambient": _role(
         units.TEMPERATURE,
-        "ambienttemperature ambienttemp chambertemperature chambertemp environmenttemperature evtemp tamb",
+        "ambienttemperature ambienttemp chambertemperature chambertemp environmenttemperature evtemp tamb tenv",
     ),
     "step": _role(None, "stepcount stepindex stepid stepnumber stepno step ns line schritt 工步号 工步序号"),
     "cycle": _role(
@@ -113,8 +114,10 @@ UNIT_WORDS = {
 NOT_MEASURED = "set control limit max min aux target range ref ocv open delta step cycle dod peak |"
 
 MODES = {
-    -1: "d dch dchg dchrg dchr dis dsch dsg disch dischg discharge discharging ccd ccdchg ela entladen 恒流放电 放电",
-    1: "c ch cha chg chrg charge charging ccc ccchg cccvchg lad laden 恒流充电 恒压充电 恒流恒压充电 充电",
+    -1: "d dch dchg dchrg dchr dis dsch dsg disch dischg discharge discharging "
+    "ccd cvd cpd crd rated ccdchg ela entladen 恒流放电 放电",
+    1: "c ch cha chg chrg charge charging "
+    "ccc cvc cpc ratec ccchg cccvchg lad laden 恒流充电 恒压充电 恒流恒压充电 充电",
     0: "r rest resting pau pause idle ocv wait 搁置 静置",
 }
 
@@ -129,12 +132,12 @@ class Vendor(NamedTuple):
 
 VENDORS = (
     Vendor("maccor", "rec cyc, rec cyclep, rec cyclec, dpttime, cyc es, md es"),
-    Vendor("landt", "datetimeisostring, channelindex stepname, systime testtime"),
+    Vendor("landt", "datetimeisostring, channelindex stepname, systime"),
     Vendor("neware", "datapoint cumulativetime, datapoint totaltime, recordid, recordindex relativetime, "
                      "recordnumber relativetime, datapoint steptype, 数据序号"),
     Vendor("arbin", "datapoint testtime, testtime stepindex cycleindex", implied_units=True),
     Vendor("biologic", "ewe, ecell, qqo, ns oxred"),
-    Vendor("digatron", "progtime, ahaccu, ahakku, progzeit, programmdauer"),
+    Vendor("digatron", "progtime, programduration, ahaccu, ahakku, progzeit, programmdauer"),
     Vendor("bitrode", "exclude loop, loopcounter1, amphours watthours"),
     Vendor("basytec", "dataset line, tstep command, tset line"),
     Vendor("novonix", "runtime potential"),

@@ -57,6 +57,12 @@ def test_the_first_step_of_a_file_may_be_late_too_but_not_cut_off(tmp_path):
     assert cut.steps[0].capacity_ah == pytest.approx(0.5)
 
 
+@pytest.mark.parametrize("extra", [{}, {"Step": "{step}", "Step Time (s)": lambda r: r.t + 60 * r.step}])
+def test_a_counter_shows_that_a_first_row_was_not_late(tmp_path, extra):
+    columns = PLAIN | {"Time (s)": lambda r: r.t + 60 * r.step, "Capacity (Ah)": "{ah:.6f}"} | extra
+    assert analysed(tmp_path, text(columns)).steps[3].capacity_ah == pytest.approx(1, rel=1e-5)
+
+
 def test_an_uncertain_start_is_reported(tmp_path):
     assert "known only to within 300 s" in analysed(tmp_path, text(rows=samples(every=300, late=300))).warnings[0]
 
@@ -150,6 +156,13 @@ def test_test_time_outranks_a_wall_clock_that_jumps(tmp_path):
 def test_the_wall_clock_gives_the_unit_of_a_time_without_one(tmp_path):
     columns = {"TestTime": lambda r: r.t / 60, "StepTime": lambda r: r.st / 60, "DPT Time": lambda r: wall(r.t)}
     assert_cycle(analysed(tmp_path, text(columns | {"Volts": "{v}", "Amps": "{i}"})), "it is in min")
+
+
+def test_the_wall_clock_outranks_a_wrong_header_but_not_the_flag(tmp_path):
+    content = text(PLAIN | {"Time (s)": lambda r: 1000 * r.t, "Date": lambda r: wall(r.t)})
+    assert_cycle(analysed(tmp_path, content), "is in ms, and it is read so")
+    forced = analysed(tmp_path, content, time_unit="s")
+    assert forced.steps[1].capacity_ah == pytest.approx(1000) and "is followed" in forced.warnings[0]
 
 
 @pytest.mark.parametrize("wrong", [0, 10**6])

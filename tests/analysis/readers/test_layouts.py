@@ -34,6 +34,12 @@ LAYOUTS = [
     ("biologic", "\t", {"mode": "1", "ox/red": "0", "Ns": "{step}", "time/s": "{t:.6E}", "control/V/mA": "5",
                         "Ewe/V": VOLTS, "|I|/A": "0", "<I>/mA": MILLIAMPS, "(Q-Qo)/mA.h": lambda r: 1000 * r.net}),
     ("biologic", ";", {"": "0", "time/s": US_DATE, "Ecell/V": VOLTS, "I/mA": MILLIAMPS, "T/°C": ""}),
+    ("digatron", ",", {"Step": "{step}", "Timestamp": lambda r: wall(r.t).isoformat(), "Program Duration#s": "{t}",
+                       "Step Duration#s": "{st}", "Voltage#V": VOLTS, "Current#A": AMPS, "AhAccu#Ah": "{net}"}),
+    ("bitrode", ";", {"Total Time, S": "{t}", "Step time, S": "{st}", "Current, A": AMPS, "Voltage, V": VOLTS,
+                      "Amp-Hours, AH": "{net}", "Loop Counter #1": "1"}),
+    ("landt", "\t", {"SysTime": US_DATE, "TestTime": lambda r: f"0-{hms(r.t)}", "Voltage/V": VOLTS,
+                     "Current/uA": lambda r: 1e6 * abs(r.i), "SpeCap/mAh/g": "5", "State": word("R", "C_CC", "RateD")}),
     ("bitrode", ",", {"Exclude": "No", "Time(s)": "{t}", "Loop": "1", "Step": "{step}", "Current(A)": AMPS,
                       "Voltage(V)": VOLTS, "Mode": word("REST", "CHRG", "DCHG")}),
     ("basytec", " ", {"~Time[h]": lambda r: r.t / 3600, "DataSet": "1", "Line": "{step}", "U[V]": VOLTS,
@@ -154,8 +160,8 @@ def test_flags_map_columns_and_units(tmp_path):
         (PLAIN | {"Voltage (V)": lambda r: 6553.5 if r.t == 1200 else r.v}, "far beyond its other values at line 23"),
         (PLAIN | {"Current (A)": lambda r: r.i / 1e4}, "rounded to 0.0001"),
         (PLAIN | {"Current (A)": "{i},5"}, "more cells than headers"),
+        (PLAIN | {"Time (s)": lambda r: r.t // 300 * 300}, "moves 300 s at once"),
         (PLAIN | {"VOLTAGE (V)": lambda r: 5 - r.v}, "could each be the voltage"),
-        (PLAIN | {"Time (s)": lambda r: r.t / 60, "Date": US_DATE}, "give --time-unit min"),
     ],
 )
 def test_unlikely_values_are_reported(tmp_path, columns, phrase):

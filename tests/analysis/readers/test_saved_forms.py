@@ -116,6 +116,12 @@ def test_a_last_row_that_is_cut_short_is_left_out(tmp_path):
     assert_cycle(analysed(tmp_path, text(STEPPED) + "7260,3.0,1"), "left out: line 127")
 
 
+def test_a_row_that_has_lost_a_cell_is_not_read_shifted(tmp_path):
+    rows = table(STEPPED)
+    del rows[20][1]
+    assert_cycle(analysed(tmp_path, "\n".join(map(",".join, rows))), "left out: line 21")
+
+
 def test_overlapping_exports_and_newest_first(tmp_path):
     rows = samples()
     assert_cycle(analysed(tmp_path, text(STEPPED, rows[:50] + rows[30:])), "repeat earlier ones")
