@@ -65,6 +65,10 @@ from support.refusals import refusal
         ("{repeat: forever, steps: [rest: 1 s]}", "loop can never end"),
         ("{repeat: , for: 1 h, steps: [let: {y: 1}]}", "loop can never end"),
         ("{while: x < 5, steps: [rest: 1 s]}", "nothing in it changes"),
+        ("{prompt: a, ask: {m: {unit: g, simulated: 1 s}}}", "wanted a mass"),
+        ("{prompt: a, ask: {m: {unit: g, max: 1 g, simulated: 2 g}}}", "in rising order"),
+        ("{prompt: a, ask: {m: {choices: [a, b], simulated: c}}}", "some of the choices"),
+        ("{call: iec62660-1/charge, as: ²}", "wanted a name"),
         ("let: {x: 1 V}", "cannot become a voltage"),
     ],
 )

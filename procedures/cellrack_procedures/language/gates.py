@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from math import inf
 from typing import Any
 
 from cellrack_procedures.language import drives
@@ -116,11 +117,11 @@ def _question(context: Context, name: str, written: Any, where: Where) -> Questi
         if (implied and kind != implied) or (kind == "choices" and not choices):
             raise ValueError("'choices' goes with the type choices, and 'unit', 'min' and 'max' with quantity")
     optional = context.flag(entry, "optional")
-    fields = {"simulated": "" if optional else choices[0] if choices else "simulated"}
-    if kind == "quantity":
-        fields = _quantity(context, name, entry)
-    if "simulated" in entry:
-        fields["simulated"] = context.text(entry, "simulated")
+    usual = "" if optional else choices[0] if choices else "simulated"
+    fields = _quantity(context, name, entry) if kind == "quantity" else {}
+    simulated = fields.setdefault("simulated", context.text(entry, "simulated", usual))
+    if choices and simulated and not {part.strip() for part in simulated.split(",")} <= set(choices):
+        raise InputError(f"simulated: found '{simulated}', wanted some of the choices", entry.place("simulated"))
     text = context.text(entry, "text", name.replace("_", " "))
     return Question.model_validate(
         {"name": str(name), "text": text, "type": kind, "choices": choices, "optional": optional, **fields}
@@ -134,13 +135,14 @@ def _quantity(context: Context, name: str, entry: Entry) -> dict[str, Any]:
             raise ValueError(f"the unit '{symbol}' is unknown")
     kind = units.Kind(units.describe(unit.dimension), unit.dimension, f"1 {symbol}".strip())
     numbers = {}
-    for key in ("min", "max"):
+    for key in ("min", "max", "simulated"):
         if key in entry:
             with entry.at(key):
                 numbers[key] = context.constant(entry[key], kind)
-    if len(numbers) == 2 and numbers["min"] > numbers["max"]:
-        raise InputError("min: wanted at most max", entry.place("min"))
-    usual = min(max(unit.factor, numbers.get("min", unit.factor)), numbers.get("max", float("inf")))
+    low, high = numbers.get("min", -inf), numbers.get("max", inf)
+    usual = numbers.pop("simulated", min(max(unit.factor, low), high))
+    if not low <= usual <= high:
+        raise InputError("wanted min, simulated and max in rising order", entry.where)
     with blame("ask", entry.where):
         variable = context.scope.assign(name, Quantity(name, unit.dimension, symbol))
     return {

@@ -30,9 +30,9 @@ class AlreadyReported(Exception):
 
 def checked_name(text: object, dotted: bool = False) -> str:
     """A name that the author gives. `dotted` ones are only ever used before a dot, so they can be `c` too."""
-    if not isinstance(text, str) or not re.fullmatch(r"[^\W\d]\w{0,63}", text.strip()):
+    name = units.normalise(text).lower() if isinstance(text, str) else ""
+    if not re.fullmatch(r"[^\W\d]\w{0,63}", name):
         raise ValueError(f"found {found(text)}, wanted a name of letters, digits and '_'")
-    name = units.normalise(text).lower()
     if name in (*KEYWORDS, *_OWNERS, *_WORDS) or (name in _RATES and not dotted):
         raise ValueError(f"the name '{text}' has a meaning of its own; choose another")
     return name

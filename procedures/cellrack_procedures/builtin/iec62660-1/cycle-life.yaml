@@ -92,7 +92,7 @@ steps:
                       - call: iec62660-1/bev-profile
                         with: {test_power: Pmax, upper_temperature: upper_temperature, resume_temperature: resume_temperature}
                         as: profile
-                      - if: profile.last_row > 44.5 s
+                      - if: profile.max_temperature >= upper_temperature and profile.last_row > 44.5 s
                         then: &count_lengthened
                           - let: {lengthened: lengthened + 1, longest_row: "max(longest_row, profile.last_row)"}
                   - let: {profiles_B: profiles_B + 1}
@@ -198,7 +198,8 @@ steps:
                       - if: profile.max_voltage >= high_enough
                         then:
                           - let: {discharging: yes, high_reached: high_reached + 1}
-                  - {if: profile.last_row > 42.5 s, then: *count_lengthened}
+                  - if: profile.max_temperature >= upper_temperature and profile.last_row > 42.5 s
+                    then: *count_lengthened
               - {rest: today * 2 h, label: Daily rest}
 
           # Power every 7 days, and capacity every 14.
