@@ -10,8 +10,9 @@ from typer.testing import CliRunner
 from cellrack.main import build
 from cellrack_agents.emulators.bench import Bench
 from cellrack_agents.emulators.emulator import Fault
+from cellrack_orchestrator.broker import free_port
 from cellrack_schemas.errors import InputError
-from support.instruments import RACKS, free_port
+from support.instruments import RACKS
 
 
 def run(*arguments):

@@ -30,11 +30,6 @@ def rig_of(instrument, rack="every-driver", ports=("1",), **changes):
     return closing(Rig(*example(rack, instrument, **changes), ports))
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
 def built(name, **settings):
     driver = driver_class(name)
     return driver(driver.Settings.model_validate(settings), Context(time.monotonic, Path()))

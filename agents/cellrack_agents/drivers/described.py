@@ -8,6 +8,7 @@ from typing import Annotated, Generic, Literal, Self, TypeVar
 
 from pydantic import model_validator
 
+from cellrack_agents.drivers.scpi import OVERLOAD
 from cellrack_agents.drivers.sensors import plausible, to_celsius, to_fahrenheit
 from cellrack_schemas.cell import TemperatureRange
 from cellrack_schemas.fields import NOT_NEGATIVE, POSITIVE, Amperes, FileModel, Number, Seconds, Volts, Watts, fault
@@ -49,7 +50,7 @@ class Point(FileModel):
 
     def from_raw(self, raw: float) -> float | None:
         low, high = self.raw_min, self.raw_max
-        if not abs(raw) < 9.8e37 or (low is not None and raw < low) or (high is not None and raw > high):
+        if not abs(raw) < OVERLOAD or (low is not None and raw < low) or (high is not None and raw > high):
             return None
         # Twelve digits drop the binary dust of the multiplication.
         value = float(f"{raw * self.scale + self.offset:.12g}")

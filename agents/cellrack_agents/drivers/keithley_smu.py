@@ -51,6 +51,8 @@ class KeithleySmu(OneOutput):
         self._sent: dict[str, float] = {}
         self._on = False
         self._opens_when_off = False
+        self._in_charge = False
+        """It has been told to switch off before, so this is an agent and not a probe."""
         self.capabilities = Capabilities(
             min_voltage=-MAX_VOLTS,
             max_voltage=MAX_VOLTS,
@@ -118,6 +120,10 @@ class KeithleySmu(OneOutput):
                 raise InstrumentError("the output has been switched off at the instrument")
             if not all(state.startswith("HIMP") for state in off_states):
                 self._opens_when_off = False
+                if self._in_charge:
+                    # It has been restarted or reset since.
+                    self.off()
+                    return Reading(math.nan, 0.0)
                 raise InstrumentError("its output-off state is not high impedance, so it drains a connected cell")
             return Reading(math.nan, 0.0)
         sources_voltage = source.startswith("VOLT")
@@ -132,7 +138,7 @@ class KeithleySmu(OneOutput):
         off: Values = {"OUTP": "OFF"}
         self._on = False
         self._set(off | OPEN_WHEN_OFF if self._opens_when_off else OPEN_WHEN_OFF | off)
-        self._opens_when_off = True
+        self._opens_when_off = self._in_charge = True
 
     def _set(self, settings: Values) -> None:
         """In one message, and read back in another."""

@@ -153,18 +153,19 @@ def set_values(ceilings: Ceilings, max_power: float) -> dict[str, float]:
     """The five set values of a two-quadrant supply, in an order that is safe to send one by one.
 
     The direction that is to flow gets its ceilings before the voltage turns the current that way. The other
-    direction, which the new voltage has already stopped, is closed last.
+    direction, which the new voltage has already stopped, is closed last. A held voltage opens both directions, so
+    there the voltage goes first.
     """
     power = min(ceilings.power, max_power)
     charge = {"charge_power": power, "charge": ceilings.charge} if ceilings.charge else {}
     discharge = {"discharge_power": power, "discharge": ceilings.discharge} if ceilings.discharge else {}
-    flowing = charge | discharge | {"voltage": ceilings.voltage}
+    voltage = {"voltage": ceilings.voltage}
+    flowing = voltage | charge | discharge if charge and discharge else charge | discharge | voltage
     return flowing | {name: 0.0 for name in ("charge", "discharge") if name not in flowing}
 
 
 def in_safe_order(wanted: dict[str, float], sent: dict[str, float]) -> dict[str, float]:
     """What has changed. Ceilings that fall go before those that rise, so no mixture exceeds both set points."""
     changes = changed(wanted, sent)
-    flowing = list(wanted)[: list(wanted).index("voltage")]
-    falling = {name: value for name, value in changes.items() if name in flowing and value < sent.get(name, math.inf)}
+    falling = {name: value for name, value in changes.items() if name != "voltage" and 0 < value < sent[name]}
     return falling | changes

@@ -25,6 +25,14 @@ def test_ea_changes_a_step_in_its_first_message_and_sends_only_what_changed():
         assert [round(change.current, 1) for change in rig.holder.changes] == [-0.9, -0.4, 0.5, 0]
 
 
+def test_a_hold_after_a_discharge_does_not_first_discharge_harder():
+    with rig_of("supply", "generic-scpi", join=None) as rig:
+        cycler = prepared(rig)
+        cycler.apply(setpoint(Mode.CURRENT, -0.2))
+        cycler.apply(setpoint(Mode.VOLTAGE, 3.61))
+        assert [round(change.current, 1) for change in rig.holder.changes] == [-0.2, 0, 0.5]
+
+
 def test_ea_arms_its_protections_before_the_output_and_names_an_expired_watchdog():
     with rig_of("psb", watchdog="8 s") as rig:
         cycler, emulator = prepared(rig), rig.emulator
@@ -104,6 +112,16 @@ def test_keithley_says_that_it_drains_a_cell_until_it_has_been_switched_off_once
         assert len(sent_during(rig, rig.driver.off)) == 2
         assert rig.holder.cell.current == 0
         assert sent_during(rig, rig.driver.off)[0].startswith("OUTP OFF")
+
+
+def test_keithley_stops_draining_at_the_first_idle_reading_after_a_power_cycle():
+    with rig_of("smu-1a") as rig:
+        prepared(rig).off()
+        rig.emulator.values["VOLT off"] = "NORM"
+        rig.world.skip(0)
+        assert rig.holder.cell.current < 0
+        rig.persist(rig.driver.read)
+        assert rig.holder.cell.current == 0
 
 
 def test_keithley_refuses_another_command_set_and_constant_power():

@@ -12,8 +12,9 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from cellrack_agents.drivers.protocols import InstrumentError
 from cellrack_agents.emulators.contract import LIMITS, setpoint
+from cellrack_orchestrator.broker import free_port
 from cellrack_schemas.control import Mode
-from support.instruments import built, free_port
+from support.instruments import built
 
 
 async def on_pymodbus(registers, framer, check):
