@@ -23,6 +23,15 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
+def tell(text: str) -> None:
+    """A result, which holds users' text."""
+    print(printable(text), flush=True)
+
+
+def print_records(records: Iterable[Any]) -> None:
+    print_json([record.model_dump(mode="json") for record in records])
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> Any:
     """A rich table whose cells are plain text, never markup."""
     from rich import box
@@ -39,7 +48,15 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], title: str 
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    show(table(headings, rows, title))
+
+
+def show(*tables: Any) -> None:
     from rich.console import Console
 
     # A pipe has no width, and wrapped cells would defeat grep.
-    Console(width=None if sys.stdout.isatty() else 10_000).print(table(headings, rows, title))
+    console = Console(width=None if sys.stdout.isatty() else 10_000)
+    for number, each in enumerate(tables):
+        if number:
+            console.print()
+        console.print(each)

@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 
 from cellrack_orchestrator.archive.reader import Missing
-from cellrack_orchestrator.ledger import Ledger
+from cellrack_orchestrator.ledger import ORCHESTRATOR, Ledger
 from cellrack_schemas.api import Role, Token
 from cellrack_schemas.errors import InputError, suggest
 
@@ -41,6 +41,8 @@ class Access:
         self._ledger.archive.write("REPLACE INTO tokens VALUES (?, ?, ?, ?, ?)", *row)
 
     def create(self, who: str, name: str, role: Role) -> Token:
+        if name.casefold() == ORCHESTRATOR:
+            raise InputError(f"the audit trail uses the name '{ORCHESTRATOR}' for the server itself; choose another")
         if any(token.name == name and token.revoked is None for token in self.tokens):
             raise InputError(f"the token '{name}' exists; revoke it first")
         return self._issue(who, name, role)
@@ -65,7 +67,7 @@ class Access:
     def write_admin_token(self, folder: Path) -> Path:
         """Makes a new one, in a file that only its owner can read."""
         path, draft = folder / ADMIN_FILE, folder / f"{ADMIN_FILE}.new"
-        token = self._issue("orchestrator", ADMIN, Role.ADMIN)
+        token = self._issue(ORCHESTRATOR, ADMIN, Role.ADMIN)
         draft.unlink(missing_ok=True)
         with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(f"{token.secret}\n")

@@ -1,7 +1,7 @@
 """The lab as it is now: racks, chambers, channels, and the runs that have not ended."""
 
 from dataclasses import dataclass, field
-from math import inf
+from math import inf, isfinite
 
 from pydantic import Field
 
@@ -33,6 +33,8 @@ class SlotRecord(Stored):
     cell: str | None = None
     spec: Cell | None = None
     out_of_service: str = ""
+    left: bool = False
+    """Nobody took the cell out in time, and the chamber went on with it inside."""
 
 
 class ChamberRecord(Stored):
@@ -68,6 +70,10 @@ class Chamber:
     """Both are None while no rack is known to drive it."""
     status: ChamberStatus | None = None
     slots: list["Slot"] = field(default_factory=list)
+    due: Programme | None = None
+    """What its runs are all ready for, while cells without a run are still inside."""
+    wanted: bool = False
+    """A queued run is waiting for it, or for one of its channels."""
 
     @property
     def runs(self) -> list[Run]:
@@ -142,6 +148,15 @@ class Floor:
     def slot_of(self, run: Run) -> Slot | None:
         slot = self.slots.get(run.channel or "")
         return slot if slot and slot.run is run else None
+
+    def elapsed_s(self, run: Run) -> float:
+        slot = self.slot_of(run)
+        live = slot.status.time if slot and slot.status and run.begun and slot.status.ticket == run.ticket else 0.0
+        return max(live if isfinite(live) else 0.0, run.time)
+
+    def remaining_s(self, run: Run) -> float:
+        estimate = self.programs[run.program].estimate_s
+        return max(estimate - self.elapsed_s(run), 0.02 * estimate)
 
     def take_stock(self, rack: Rack, inventory: Inventory) -> list[Slot]:
         """Lay out a rack's channels and chambers. Returns the channels that it no longer has."""

@@ -50,7 +50,7 @@ class Gates:
         if event.kind in (EventKind.PAUSED, EventKind.RESUMED):
             run.paused = event.text if event.kind == EventKind.PAUSED else ""
         elif event.kind == EventKind.PARKED:
-            self._parked(run, event)
+            self._parked(run, slot, event)
         elif gate:
             run.gate, run.last_gate, run.saved = gate[0], gate[0].number, event.state
             run.values, run.verdict = {}, ""
@@ -93,8 +93,8 @@ class Gates:
     def _refused(self, run: Run, slot: Slot, reason: str) -> None:
         ledger = self._ledger
         run.refusal = reason
+        # The cell stays on the books: a reversed one is in the chamber all the same.
         ledger.withdraw(run)
-        ledger.hold_cell(slot, None)
         if run.stop:
             ledger.end(run, RunState(run.stop[0]), run.stop[1])
         elif slot.rack.simulated_operator:
@@ -103,21 +103,22 @@ class Gates:
         else:
             ledger.notify("prompt", f"{slot.name} refused the cell {run.cell}: {reason}", run.id)
 
-    def _parked(self, run: Run, event: Event) -> None:
+    def _parked(self, run: Run, slot: Slot, event: Event) -> None:
         ledger = self._ledger
         node = self._floor.programs[run.program].nodes[run.gate.node] if run.gate else None
         if not isinstance(node, Move):
             ledger.end(run, RunState.FAILED, "the channel gave up the run for a move that was not ordered")
             return
         run.saved, run.station, run.parked_at = event.state, node.station, ledger.clock.unix()
-        run.programme, run.changes, run.park, run.displaced = ROOM, 0, 0, False
+        run.programme, run.changes, run.park, run.displaced, run.astray = ROOM, 0, 0, False, False
+        run.moves, run.cell_free_at = run.moves + 1, ledger.clock.unix()
         # A pause stays with the run, and the next channel is told to end it.
         run.hold, run.paused, run.resume = run.hold or run.paused, "", run.resume + 1
         ledger.release(run)
         ledger.unassign(run)
         if run.stop:
             ledger.end(run, RunState(run.stop[0]), run.stop[1])
-        else:
+        elif not slot.rack.simulated_operator:
             ledger.notify("prompt", f"Move the cell {run.cell} to a {node.station} station", run.id)
 
     def _open(self, run: Run, slot: Slot, gate: OpenGate, interpreter: Interpreter) -> None:

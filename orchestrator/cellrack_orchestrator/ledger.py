@@ -18,6 +18,9 @@ from cellrack_schemas.lab import Topic
 from cellrack_schemas.messages import ChamberOrder, encode, load
 from cellrack_schemas.record import Event, EventKind, RunState
 
+ORCHESTRATOR = "orchestrator"
+"""Who the audit trail names for what no person did."""
+
 Kept = TypeVar("Kept", bound=Stored)
 
 
@@ -151,7 +154,7 @@ class Ledger:
     def hold_cell(self, slot: Slot, cell: str | None, spec: Cell | None = None) -> None:
         """Record what is in a holder."""
         self.floor.holders.pop(slot.record.cell or "", None)
-        slot.record.cell, slot.record.spec = cell, spec
+        slot.record.cell, slot.record.spec, slot.record.left = cell, spec, False
         if cell:
             self.floor.holders[cell] = slot
         self.slot_changed(slot)
@@ -177,9 +180,16 @@ class Ledger:
         floor = self.floor
         run.outcome, run.end_reason, run.ended = outcome, reason, self.clock.unix() if unix is None else unix
         run.gate, run.samples = None, self.series.count(run.id)
+        slot = floor.slot_of(run)
         self.unassign(run)
         self.series.finish(run.id)
         floor.dequeue(run)
+        if slot and (queue := floor.queues.get(run.cell)):
+            queue[0].cell_free_at = self.clock.unix()
+            if slot.rack.halt:
+                # After an emergency stop, giving up one test must not start the next.
+                queue[0].hold = queue[0].hold or run.hold
+            self.changed(queue[0])
         self._users[run.program] -= 1
         if not self._users[run.program]:
             del self._users[run.program], floor.programs[run.program]
@@ -194,7 +204,14 @@ class Ledger:
             campaign = floor.campaigns.pop(run.campaign)
             campaign.ended = self.clock.unix()
             self.save_campaign(campaign)
-            self.notify("campaign", f"Campaign {campaign.id} '{campaign.name}' has ended")
+            self.notify("campaign", f"Campaign {campaign.id} '{campaign.name}' has ended: {self._tally(campaign)}")
+
+    def _tally(self, campaign: Campaign) -> str:
+        query = "SELECT id, state, retried_as FROM runs WHERE campaign = ?"
+        runs = {number: (state, retried) for number, state, retried in self.archive.read(query, campaign.id)}
+        runs |= {r.id: (r.state.value, r.retried_as) for r in self._changed_runs.values() if r.campaign == campaign.id}
+        counts = Counter(state for state, retried in runs.values() if not retried)
+        return ", ".join(f"{count} {state}" for state, count in counts.most_common())
 
     def record(self, run: int, event: Event) -> None:
         stored = event.model_copy(update={"run": run, "state": None})

@@ -8,6 +8,7 @@ import hashlib
 import logging
 import smtplib
 import ssl
+from collections import Counter
 from collections.abc import Callable, Sequence
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
@@ -55,9 +56,11 @@ class Receiver(NamedTuple):
 def receivers(lab: Lab) -> list[Receiver]:
     """Reads the secrets, so a missing one is noticed at the start."""
     found = []
+    urls: Counter[str] = Counter()
     for number, hook in enumerate(lab.webhooks, 1):
         url = hook.secret_url.reveal() if hook.secret_url else hook.url or ""
-        key = hashlib.sha256(url.encode()).hexdigest()[:16]
+        urls[url] += 1
+        key = hashlib.sha256(f"{urls[url]} {url}".encode()).hexdigest()[:16]
         found.append(Receiver(f"webhook {number}", key, hook.on, partial(_post, lab.name, url, _headers(hook))))
     if email := lab.email:
         password = email.password.reveal() if email.password else ""
@@ -74,19 +77,26 @@ def _post(lab: str, url: str, headers: dict[str, str], notice: Notice) -> None:
     logging.getLogger("httpx").setLevel(logging.WARNING)
     try:
         answer = httpx.post(url, json={"lab": lab, **notice._asdict()}, headers=headers, timeout=TIMEOUT_S)
-    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+    except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError, ImportError) as error:
+        # The last three come from proxy and certificate settings in the environment.
         raise Undelivered(type(error).__name__) from None
     if not answer.is_success:
         raise Undelivered(f"HTTP {answer.status_code}", refused=answer.status_code in (400, 413, 422))
 
 
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
 def _mail(lab: str, settings: Email, password: str, notice: Notice) -> None:
     message = EmailMessage()
-    message["Subject"] = " ".join(f"[{lab}] {notice.topic}: {notice.text[:120]}".split())
-    message["From"], message["To"] = settings.sender, ", ".join(settings.to)
+    message["Subject"] = _one_line(f"[{lab}] {notice.topic}: {notice.text[:120]}")
+    message["From"], message["To"] = _one_line(settings.sender), _one_line(", ".join(settings.to))
     message["Date"], message["Message-ID"] = formatdate(notice.unix), make_msgid(domain="cellrack.invalid")
     message.set_content(notice.text)
-    connect = partial(smtplib.SMTP_SSL, context=ssl.create_default_context()) if settings.security == "tls" else smtplib.SMTP
+    connect = (
+        partial(smtplib.SMTP_SSL, context=ssl.create_default_context()) if settings.security == "tls" else smtplib.SMTP
+    )
     try:
         with connect(settings.host, settings.port, timeout=TIMEOUT_S) as server:
             if settings.security == "starttls":
@@ -94,7 +104,7 @@ def _mail(lab: str, settings: Email, password: str, notice: Notice) -> None:
             if settings.username:
                 server.login(settings.username, password)
             server.send_message(message)
-    except (OSError, UnicodeError) as error:
+    except (OSError, ValueError) as error:
         raise Undelivered(type(error).__name__, refused=isinstance(error, smtplib.SMTPDataError)) from None
 
 

@@ -1,12 +1,14 @@
 """What people do to runs, cells and channels. Each action is checked first, and goes into the audit trail."""
 
+from collections.abc import Collection
+from math import nan
+
 from cellrack_orchestrator.archive.reader import Missing
 from cellrack_orchestrator.core import Orchestrator
-from cellrack_orchestrator.floor import Rack, Slot
+from cellrack_orchestrator.floor import Chamber, Rack, Slot
 from cellrack_orchestrator.runs import Run
 from cellrack_orchestrator.scheduling import loading
-from cellrack_orchestrator.scheduling.placement import Pass
-from cellrack_schemas.api import Alarm, Measured, Override, Stopped
+from cellrack_schemas.api import Alarm, Loading, Measured, Override, Stopped
 from cellrack_schemas.campaign import Specimen
 from cellrack_schemas.errors import InputError, Where, suggest
 from cellrack_schemas.fields import validate
@@ -35,7 +37,7 @@ class Operations:
 
     def pause(self, run_id: int, reason: str = "") -> None:
         run = self.open_run(run_id)
-        run.hold = self._by("paused", reason)
+        run.hold, self._ledger.replan = self._by("paused", reason), True
         self._ledger.changed(run)
         self._ledger.audit(self._who, "pause", reason, run)
 
@@ -79,12 +81,17 @@ class Operations:
             raise InputError(f"run {run_id} has not ended; abort it first")
         if old.retried_as:
             raise InputError(f"run {run_id} has been retried as run {old.retried_as}")
-        campaign = self._floor.campaigns.get(old.campaign) or reader.campaign(old.campaign)
-        campaign.ended = None
-        ledger.save_campaign(campaign)
-        siblings = reader.runs("cell = ? AND campaign = ? AND retried_as IS NULL ORDER BY id", old.cell, old.campaign)
+        if self._core.full:
+            raise InputError(f"nothing can be retried while {self._core.full}")
+        if (queue := self._floor.queues.get(old.cell)) and queue[0].channel and not (queue[0].ticket or queue[0].saved):
+            # The cell's next test has not begun, so the order of its tests can be kept.
+            ledger.unassign(queue[0])
+        siblings = reader.runs("cell = ? AND retried_as IS NULL ORDER BY id", old.cell)
         fresh = []
         for run in (old, *(sibling for sibling in siblings if sibling.cancelled_by == old.id)):
+            campaign = self._floor.campaigns.get(run.campaign) or reader.campaign(run.campaign)
+            campaign.ended = None
+            ledger.save_campaign(campaign)
             run.retried_as = ledger.next_id("runs")
             kept = {name: getattr(run, name) for name in ("campaign", "position", "specimen", "procedure", "program")}
             fresh.append(Run(id=run.retried_as, **kept))
@@ -111,40 +118,64 @@ class Operations:
         self._ledger.audit(self._who, "note", text, run)
 
     def _queue(self, cell: str) -> list[Run]:
-        if cell not in self._floor.queues:
-            raise Missing(f"no run is waiting for the cell '{cell}'; {suggest(cell, self._floor.queues)}")
-        return self._floor.queues[cell]
+        queues = self._floor.queues
+        if queue := queues.get(_as_known(cell, queues)):
+            return queue
+        if self._ledger.reader.runs("cell = ? LIMIT 1", cell):
+            raise InputError(f"every test of the cell {cell} has ended")
+        raise Missing(f"no run is waiting for the cell '{cell}'; {suggest(cell, queues)}")
 
     def load(self, cell: str, channel: str | None = None) -> Run:
+        """Scanning a cell twice changes nothing."""
         run, ledger = self._queue(cell)[0], self._ledger
         slot = self._slot(channel) if channel else self._floor.slot_of(run)
-        if slot and slot.record.cell == cell and slot.run is run:
+        if slot and slot.run is run and (run.ticket or loading.seated(self._floor, slot, run)):
             return run
         if run.ticket:
-            raise InputError(f"the cell {cell} is under test on {run.channel}")
+            raise InputError(f"the cell {run.cell} is under test on {run.channel}")
         if not slot:
-            reason = self._core.placer.reasons.get(run.id) or run.hold
-            raise InputError(f"the cell {cell} has no channel yet: {reason}")
-        if slot.record.cell not in (None, cell):
+            reason = run.hold or self._core.placer.reasons.get(run.id, "it has only just been queued")
+            raise InputError(f"the cell {run.cell} has no channel yet: {reason}")
+        if slot.record.cell not in (None, run.cell):
             raise InputError(f"{slot.name} still holds {slot.record.cell}; unload that first")
-        if slot.run is not run and (reason := Pass(self._core.placer, ledger.clock.unix()).objection(run, slot) or ""):
-            raise InputError(f"the cell {cell} cannot go into {slot.name}: {reason}")
-        if slot.chamber.record.order and (reason := loading.too_early(slot.chamber)):
-            raise InputError(f"do not load the cell yet: {reason}")
+        if slot.run is not run and (objection := self._core.placer.objection(run, slot, ledger.clock.unix())):
+            raise InputError(f"the cell {run.cell} cannot go into {slot.name}: {objection}")
+        if reason := self._unwelcoming(slot.chamber, run):
+            raise InputError(f"do not load the cell {run.cell} yet: {reason}")
         if slot.run is not run:
-            ledger.unassign(run)
-            ledger.assign(run, slot)
+            self._reassign(run, slot)
         loading.load(ledger, self._who, run, slot)
         self._core.conductor.renew_patience(run)
         return run
 
-    def unload(self, cell: str) -> Slot:
-        if not (slot := self._floor.holders.get(cell)):
-            raise Missing(f"the cell '{cell}' is in no channel; {suggest(cell, self._floor.holders)}")
+    def _unwelcoming(self, chamber: Chamber, run: Run) -> str:
+        if chamber.record.order:
+            return loading.too_early(chamber)
+        # No run has used it yet, so it is wherever somebody left it.
+        air, limits = (
+            chamber.status.temperature if chamber.status else nan,
+            self._floor.programs[run.program].cell.temperature,
+        )
+        return f"{chamber.name} is at {air:.0f} °C" if air < limits.min or air > limits.max else ""
+
+    def _reassign(self, run: Run, slot: Slot) -> None:
+        """The run that had the channel gets this one's in exchange, if it can use it."""
+        ledger, other, vacated = self._ledger, slot.run, self._floor.slot_of(run)
+        ledger.unassign(run)
+        if other:
+            ledger.unassign(other)
+        ledger.assign(run, slot)
+        if other and vacated and self._core.placer.demand(other) == self._core.placer.demand(run):
+            ledger.assign(other, vacated)
+
+    def unload(self, cell: str) -> Loading:
+        holders = self._floor.holders
+        if not (slot := holders.get(cell := _as_known(cell, holders))):
+            raise Missing(f"the cell '{cell}' is in no channel; {suggest(cell, holders)}")
         if slot.run and slot.run.ticket:
             raise InputError(f"the cell {cell} is under test in run {slot.run.id}; abort that first")
         loading.unload(self._ledger, self._who, slot)
-        return slot
+        return Loading(cell=cell, channel=slot.name)
 
     def measure(self, measured: Measured) -> None:
         """Applies to the cell's runs that have not begun, since a run takes its figures with it."""
@@ -210,6 +241,13 @@ class Operations:
             confirmed=[rack.name for rack in racks if _is_off(rack)],
             unconfirmed=[rack.name for rack in racks if not _is_off(rack)],
         )
+
+
+def _as_known(scanned: str, known: Collection[str]) -> str:
+    """A scanner types like a keyboard, so caps lock turns its case round."""
+    scanned = scanned.strip()
+    alike = [] if scanned in known else [cell for cell in known if cell.casefold() == scanned.casefold()]
+    return alike[0] if len(alike) == 1 else scanned
 
 
 def _is_off(rack: Rack) -> bool:

@@ -1,6 +1,6 @@
 """Answers to a procedure's prompts, and the arming of abuse tests."""
 
-from pathlib import PurePosixPath
+import re
 
 from cellrack_orchestrator.ledger import Ledger
 from cellrack_orchestrator.runs import Run
@@ -79,7 +79,7 @@ def answer(ledger: Ledger, who: str, run: Run, given: Answers) -> None:
 def _text(question: Question, given: Answers, gate: int) -> str:
     if question.type == "file":
         upload = given.files.get(question.name)
-        return f"{gate}-{question.name}-{PurePosixPath(upload.name.replace(chr(92), '/')).name}" if upload else ""
+        return f"{gate}-{question.name}-{_file_name(upload)}" if upload else ""
     text = given.values.get(question.name, "").strip()
     if question.type != "choices" or not text:
         return text
@@ -88,6 +88,11 @@ def _text(question: Question, given: Answers, gate: int) -> str:
     if wrong := [part for part in chosen if part not in choices]:
         raise ValueError(f"found '{wrong[0]}', wanted one or more of: {', '.join(question.choices)}")
     return ", ".join(choices[part] for part in dict.fromkeys(chosen))
+
+
+def _file_name(upload: Upload) -> str:
+    """Without its folders, and fit for a run folder on any system."""
+    return re.sub(r"[^\w.+ -]", "_", re.split(r"[/\\]", upload.name)[-1])[-100:]
 
 
 def _quantity(question: Question, text: str) -> float:
@@ -109,6 +114,9 @@ def arm(ledger: Ledger, who: str, run: Run, name: str) -> None:
         raise InputError(f"run {run.id} is not waiting to be armed")
     if name != run.name:
         raise InputError(f"found '{name}', wanted the name of run {run.id}: {run.name}")
+    if not slot.rack.online:
+        # Or the test would begin whenever the rack comes back, with nobody expecting it.
+        raise InputError(f"the rack {slot.rack.name} is offline")
     if not slot.info.abuse:
         raise InputError(f"{slot.name} is not abuse-rated")
     if len(slot.chamber.runs) > 1 or strangers(slot.chamber):

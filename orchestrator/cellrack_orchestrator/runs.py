@@ -73,8 +73,12 @@ class Run(Stored):
     parked_at: float | None = None
     refusal: str = ""
     """Why the channel last refused the cell."""
-    passed_over: bool = False
-    """Nobody loaded its cell in time, so other runs go first."""
+    passed_over: float = 0.0
+    """Nobody loaded its cell in time, so other runs go first until then."""
+    cell_free_at: float = 0.0
+    """When its cell's last test ended, or it left its last station."""
+    moves: int = 0
+    """How often it has left a channel for another station."""
 
     gate: OpenGate | None = None
     last_gate: int = 0
@@ -90,6 +94,8 @@ class Run(Stored):
     """How often that has changed."""
     displaced: bool = False
     """The chamber went on without it, so it is paused until the chamber is back."""
+    astray: bool = False
+    """It has fallen out of step with its chamber, so the runs that have not go first."""
 
     hold: str = ""
     paused: str = ""

@@ -4,7 +4,9 @@ import hashlib
 from importlib.metadata import version
 
 from cellrack_orchestrator.core import Orchestrator
+from cellrack_orchestrator.floor import Floor
 from cellrack_orchestrator.runs import Campaign, Run
+from cellrack_orchestrator.scheduling.loading import same_type
 from cellrack_orchestrator.scheduling.matching import commonest, unfit
 from cellrack_procedures.campaigns import CompiledCampaign
 from cellrack_schemas.errors import InputError, Problem
@@ -15,7 +17,7 @@ ACCIDENT_S = 600.0
 
 def draft(compiled: CompiledCampaign, who: str, unix: float) -> tuple[Campaign, list[Run]]:
     """The campaign and its runs, not yet numbered."""
-    contents = compiled.name, compiled.specimens, [program.digest for program in compiled.programs]
+    contents = compiled.name, compiled.specimens, [_unplaced(p.model_dump(mode="json")) for p in compiled.programs]
     campaign = Campaign(
         id=-1,
         name=compiled.name,
@@ -31,6 +33,28 @@ def draft(compiled: CompiledCampaign, who: str, unix: float) -> tuple[Campaign, 
     return campaign, [
         Run(id=-1, campaign=-1, position=position, specimen=specimen, procedure=program.name, program=program.digest)
         for specimen, position, program in tests
+    ]
+
+
+def _unplaced(dumped: object) -> object:
+    """Without the names of its files, which depend on the folder that it was submitted from."""
+    if isinstance(dumped, dict):
+        return {key: _unplaced(value) for key, value in dumped.items() if key != "source"}
+    return [_unplaced(item) for item in dumped] if isinstance(dumped, list) else dumped
+
+
+def shared_cells(floor: Floor, compiled: CompiledCampaign) -> list[str]:
+    """Warnings about serial numbers that another campaign is using. Ask before submitting."""
+    shared: dict[tuple[int, str], list[str]] = {}
+    for specimen in compiled.specimens:
+        if queue := floor.queues.get(specimen.serial):
+            cell = floor.programs[queue[-1].program].cell
+            other = "" if same_type(cell, compiled.cell) else f", as another type of cell ({cell.name})"
+            shared.setdefault((queue[-1].campaign, other), []).append(specimen.serial)
+    return [
+        f"campaign {campaign} also has {', '.join(cells[:5])}{' and others' * (len(cells) > 5)}{other}; "
+        "one serial number is one cell, so that campaign's tests come first"
+        for (campaign, other), cells in shared.items()
     ]
 
 

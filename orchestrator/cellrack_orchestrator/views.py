@@ -6,11 +6,11 @@ from typing import Any
 
 from cellrack_orchestrator.core import Orchestrator
 from cellrack_orchestrator.floor import Chamber, Rack, Slot
+from cellrack_orchestrator.outlook import Outlook
 from cellrack_orchestrator.prompts import questions_of
 from cellrack_orchestrator.runs import Campaign, Run
 from cellrack_orchestrator.scheduling import loading
-from cellrack_orchestrator.scheduling.chambers import chamber_node
-from cellrack_orchestrator.scheduling.forecast import Forecast, Stay, elapsed_s, remaining_s
+from cellrack_orchestrator.scheduling.forecast import Forecast, Stay
 from cellrack_orchestrator.scheduling.matching import unavailable
 from cellrack_schemas.api import (
     CampaignView,
@@ -53,7 +53,7 @@ class Views:
                 self._stays = forecast.stays
         return self._stays.get(run.id)
 
-    def run(self, run: Run, campaign: Campaign | None = None) -> RunView:
+    def run(self, run: Run, campaign: Campaign | None = None, outlook: Outlook | None = None) -> RunView:
         floor, ledger = self._floor, self._core.ledger
         run = floor.runs.get(run.id, run)
         campaign = campaign or floor.campaigns.get(run.campaign) or ledger.reader.campaign(run.campaign)
@@ -64,14 +64,14 @@ class Views:
             "samples": run.samples,
         }
         if not run.outcome:
-            slot = floor.slot_of(run)
+            slot, outlook = floor.slot_of(run), outlook or Outlook(self._core)
             stay = None if slot else self._stay(run)
             live = {
-                "reason": self._reason(run, slot),
+                "reason": outlook.reason(run, slot),
                 "step": slot.status.label if slot and slot.status and run.begun else "",
-                "test_time_s": elapsed_s(floor, run),
+                "test_time_s": floor.elapsed_s(run),
                 "progress": self._progress(run),
-                "expected_end": ledger.clock.unix() + remaining_s(floor, run) if slot else stay.end if stay else None,
+                "expected_end": outlook.end(run, slot) if slot else stay.end if stay else None,
                 "samples": ledger.series.count(run.id) if run.started else 0,
                 "prompt": self._prompt(run),
             }
@@ -89,11 +89,12 @@ class Views:
             ended=run.ended,
             simulated=run.simulated,
             retried_as=run.retried_as,
+            refusal=run.refusal,
             **live,
         )
 
     def _progress(self, run: Run) -> float:
-        return min(elapsed_s(self._floor, run) / max(self._floor.programs[run.program].estimate_s, 1.0), 0.99)
+        return min(self._floor.elapsed_s(run) / max(self._floor.programs[run.program].estimate_s, 1.0), 0.99)
 
     def _prompt(self, run: Run) -> PromptView | None:
         if not (run.gate and run.asks):
@@ -102,41 +103,21 @@ class Views:
         kind: Any = run.gate.kind
         return PromptView(kind=kind, number=run.gate.number, text=run.gate.text, questions=questions)
 
-    def _reason(self, run: Run, slot: Slot | None) -> str:
-        floor = self._floor
-        if slot and run.ticket and not slot.rack.online:
-            doing = "stopping: " if run.stop else "pausing: " if run.hold and not run.paused else ""
-            return f"{doing}the rack {slot.rack.name} is offline"
-        if run.stop:
-            return f"stopping: {run.stop[1]}"
-        if run.hold and run.begun and not run.paused:
-            return f"pausing: {run.hold}"
-        if run.displaced and not run.hold and not run.asks:
-            return f"waiting for its chamber to come back to {run.programme.final:g} °C"
-        if run.hold or (run.paused and not run.asks):
-            return run.hold or run.paused
-        if not slot:
-            first = floor.queues[run.cell][0]
-            return self._core.placer.reasons.get(run.id, "") if first is run else f"after run {first.id} of this cell"
-        if not run.begun:
-            others = loading.strangers(slot.chamber)
-            return "starting" if run.ticket else loading.holding_back(floor, slot, run, others, self._core.clock.unix())
-        if node := chamber_node(floor, run):
-            busy = (other.cell for other in slot.chamber.runs if other is not run and not chamber_node(floor, other))
-            cause = slot.chamber.trouble or f"{', '.join(islice(busy, 4)) or 'another cell'} is not ready"
-            return f"waiting for {node.points[-1][1]:g} °C: {cause}"
-        return run.gate.text if run.gate else ""
-
     def campaign(self, campaign: Campaign) -> CampaignView:
         query = "SELECT state, count(*) FROM runs WHERE campaign = ? AND retried_as IS NULL GROUP BY state"
         return CampaignView(**campaign.model_dump(), counts=dict(self._core.archive.read(query, campaign.id)))
 
     def chores(self) -> list[Chore]:
-        return [chore for chamber in self._floor.chambers.values() for chore in loading.chores(self._floor, chamber)]
+        """Cells come out before others go in."""
+        floor, unix = self._floor, self._core.clock.unix()
+        chores = [
+            chore for _, chamber in sorted(floor.chambers.items()) for chore in loading.chores(floor, chamber, unix)
+        ]
+        return sorted(chores, key=lambda chore: chore.action == "load")
 
     def status(self) -> Status:
-        core, floor = self._core, self._floor
-        placed = {slot.run.id: self.run(slot.run) for slot in floor.slots.values() if slot.run}
+        core, floor, outlook = self._core, self._floor, Outlook(self._core)
+        placed = {slot.run.id: self.run(slot.run, outlook=outlook) for slot in floor.slots.values() if slot.run}
         queued = islice((run for run in floor.runs.values() if not run.channel), QUEUE_SHOWN)
         alarmed = {source for source, _ in floor.alarms}
         racks = sorted(floor.racks.values(), key=lambda rack: rack.name)
@@ -148,7 +129,7 @@ class Views:
                 _chamber(chamber) for _, chamber in sorted(floor.chambers.items()) if chamber.slots or chamber.info
             ],
             channels=[self._channel(slot, placed, alarmed) for rack in racks for slot in rack.slots.values()],
-            runs=[*(view for _, view in sorted(placed.items())), *map(self.run, queued)],
+            runs=[*(view for _, view in sorted(placed.items())), *(self.run(run, outlook=outlook) for run in queued)],
             queued=len(floor.runs) - len(placed),
             alarms=list(floor.alarms.values()),
             dropped=dict(core.dropped),

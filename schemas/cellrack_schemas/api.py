@@ -9,6 +9,7 @@ from cellrack_schemas.fields import Name
 from cellrack_schemas.record import AuditEntry, Record, Result, RunState
 
 Remark = Annotated[str, Field(max_length=2000)]
+Word = Annotated[str, Field(max_length=300)]
 
 
 class Role(StrEnum):
@@ -63,6 +64,8 @@ class RunView(Record):
     simulated: bool = False
     retried_as: int | None = None
     prompt: PromptView | None = None
+    refusal: str = ""
+    """Why the channel turned the cell down, until it is loaded again."""
 
 
 class ChannelView(Record):
@@ -154,9 +157,9 @@ class CampaignView(Record):
 
 
 class Submission(Record):
-    campaign: str
+    campaign: Remark
     """The name of the campaign file among `files`."""
-    files: Annotated[dict[str, Base64Bytes], Field(max_length=1000)]
+    files: Annotated[dict[Remark, Base64Bytes], Field(max_length=1000)]
     again: bool = False
     """Run it even if it looks like a repeat by accident."""
     anyway: bool = False
@@ -188,6 +191,7 @@ class Plan(Record):
     runs: list[PlannedRun]
     end: float | None
     """Of the planned campaign; None if one of its runs has no place."""
+    warnings: list[str] = []
 
 
 class Chore(Record):
@@ -202,17 +206,17 @@ class Chore(Record):
 
 
 class Loading(Record):
-    cell: str
-    channel: str | None = None
+    cell: Word
+    channel: Word | None = None
     """Another channel than the loading list's."""
 
 
 class Measured(Record):
     """With units, as in a file."""
 
-    cell: str
-    mass: str | None = None
-    size: dict[str, str] | None = None
+    cell: Word
+    mass: Word | None = None
+    size: dict[Word, Word] | None = None
 
 
 class Reason(Record):
@@ -222,7 +226,7 @@ class Reason(Record):
 
 
 class Arming(Record):
-    name: str
+    name: Remark
 
 
 class Upload(Record):
@@ -233,18 +237,18 @@ class Upload(Record):
 class Answers(Record):
     number: int | None = None
     """The prompt that is meant, so that a late answer cannot land on the next one."""
-    values: dict[str, Remark] = {}
-    files: dict[str, Upload] = {}
+    values: dict[Word, Remark] = {}
+    files: dict[Word, Upload] = {}
 
 
 class Service(Record):
-    channel: str
+    channel: Word
     in_service: bool
     reason: Remark = ""
 
 
 class Override(Record):
-    instrument: str
+    instrument: Word
     """`RACK/NAME`."""
     reason: Annotated[str, Field(min_length=1, max_length=2000)]
     days: Annotated[float, Field(gt=0, le=366)] = 30

@@ -26,9 +26,11 @@ async def _compile(sent: Submission) -> CompiledCampaign:
 async def submit(desk: Engineer, sent: Submission) -> Receipt:
     """Queue a campaign. One that looks like a repeat by accident gives the first one's receipt."""
     compiled = await _compile(sent)
+    shared = submission.shared_cells(desk.core.floor, compiled)
     campaign, duplicate = submission.submit(desk.core, desk.who, compiled, sent.again, sent.anyway)
     desk.commit()
-    return Receipt(campaign=desk.views.campaign(campaign), duplicate=duplicate, warnings=compiled.warnings)
+    warnings = [*compiled.warnings, *(() if duplicate else shared)]
+    return Receipt(campaign=desk.views.campaign(campaign), duplicate=duplicate, warnings=warnings)
 
 
 @router.post("/plan")
@@ -40,6 +42,7 @@ async def plan(desk: Engineer, sent: Submission) -> Plan:
     campaign.id, last = max(floor.campaigns, default=0) + 1, max(floor.runs, default=0)
     for number, run in enumerate(runs, last + 1):
         run.id, run.campaign = number, campaign.id
+    warnings = [*compiled.warnings, *submission.shared_cells(floor, compiled)]
     forecast = Forecast(floor, unix)
     forecast.add(campaign, runs, compiled.programs)
     everything = list(forecast.floor.runs.values())
@@ -61,7 +64,8 @@ async def plan(desk: Engineer, sent: Submission) -> Plan:
             )
         )
     ends = [run.end for run in planned if run.run is None]
-    return Plan(unix=unix, runs=planned, end=None if None in ends else max(filter(None, ends)))
+    end = None if None in ends else max(filter(None, ends))
+    return Plan(unix=unix, runs=planned, end=end, warnings=warnings)
 
 
 @router.get("/campaigns")

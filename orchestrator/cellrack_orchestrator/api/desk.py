@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated
 
-from fastapi import Depends, HTTPException, Request
+from fastapi import Depends, HTTPException, Request, Security
 from fastapi.security import HTTPBearer
 
 from cellrack_orchestrator.access import Access
@@ -58,7 +58,12 @@ class Needs:
         return Desk(request.app.state.services, token.name)
 
 
-Viewer = Annotated[Desk, Depends(Needs(Role.VIEWER))]
-Operator = Annotated[Desk, Depends(Needs(Role.OPERATOR))]
-Engineer = Annotated[Desk, Depends(Needs(Role.ENGINEER))]
-Admin = Annotated[Desk, Depends(Needs(Role.ADMIN))]
+def _needs(role: Role) -> object:
+    """As a scope, the role is part of the OpenAPI document."""
+    return Security(Needs(role), scopes=[role.value])
+
+
+Viewer = Annotated[Desk, _needs(Role.VIEWER)]
+Operator = Annotated[Desk, _needs(Role.OPERATOR)]
+Engineer = Annotated[Desk, _needs(Role.ENGINEER)]
+Admin = Annotated[Desk, _needs(Role.ADMIN)]

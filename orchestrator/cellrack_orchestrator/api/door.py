@@ -11,6 +11,10 @@ from cellrack_schemas.api import Role
 MAX_BYTES = 100_000
 MAX_UPLOAD_BYTES = 50_000_000
 _UPLOADS = ("/api/campaigns", "/api/plan", "/answer")
+_NO_TOKEN = (
+    "this needs a token; set CELLRACK_TOKEN. The first is in admin.token in the orchestrator's data folder, "
+    "and `cellrack tokens create` makes more"
+)
 
 
 class Door:
@@ -30,7 +34,7 @@ class Door:
         scheme, _, secret = headers.get("authorization", "").partition(" ")
         token = self._access.identify(secret.strip()) if scheme.lower() == "bearer" else None
         if not token and path not in self._public and not path.startswith(self._folders):
-            detail = "the token is unknown or revoked" if secret else "this needs a token; set CELLRACK_TOKEN"
+            detail = "the token is unknown or revoked" if secret else _NO_TOKEN
             await JSONResponse({"detail": detail}, 401, {"WWW-Authenticate": "Bearer"})(scope, receive, send)
             return
         scope.setdefault("state", {})["token"] = token

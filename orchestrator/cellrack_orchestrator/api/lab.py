@@ -41,9 +41,9 @@ async def load(desk: Operator, loading: api.Loading) -> api.RunView:
 @router.post("/unload")
 async def unload(desk: Operator, loading: api.Loading) -> api.Loading:
     """Say that a cell has been taken out. Gives the channel that it was in."""
-    slot = desk.do.unload(loading.cell)
+    unloaded = desk.do.unload(loading.cell)
     desk.commit()
-    return api.Loading(cell=loading.cell, channel=slot.name)
+    return unloaded
 
 
 @router.post("/measure", status_code=204)
@@ -108,9 +108,14 @@ async def stop_all(desk: Operator, why: api.Reason) -> api.Stopped:
 
 
 @router.get("/audit")
-async def audit(desk: Viewer, limit: Limit = 200) -> list[AuditEntry]:
-    """The newest entries of the audit trail, oldest first."""
-    return desk.core.ledger.reader.audit("1 ORDER BY id DESC LIMIT ?", limit)[::-1]
+async def audit(
+    desk: Viewer, limit: Limit = 200, run: Annotated[int | None, Query(ge=0, lt=2**62)] = None
+) -> list[AuditEntry]:
+    """The newest entries of the audit trail, or of one run's part of it, oldest first."""
+    reader = desk.core.ledger.reader
+    if run is None:
+        return reader.audit("1 ORDER BY id DESC LIMIT ?", limit)[::-1]
+    return reader.audit("run = ? ORDER BY id DESC LIMIT ?", reader.run(run).id, limit)[::-1]
 
 
 @router.get("/tokens")

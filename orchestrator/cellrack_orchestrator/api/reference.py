@@ -49,6 +49,8 @@ async def page(request: Request) -> HTMLResponse:
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             rows = [(p["name"], _type(p["schema"]), f"in the {p['in']}") for p in operation.get("parameters", ())]
+            roles = [role for scheme in operation.get("security", ()) for roles in scheme.values() for role in roles]
+            rows.insert(0, ("role", escape(", ".join(roles)), ""))
             rows.append(("takes", _body(operation.get("requestBody", {})), ""))
             rows.append(("gives", _body(operation["responses"].get("200", {})), ""))
             parts.append(f"<h3>{method.upper()} {escape(path)}</h3><p>{escape(operation.get('description', ''))}")

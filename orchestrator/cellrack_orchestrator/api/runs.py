@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query
 from cellrack_orchestrator import prompts
 from cellrack_orchestrator.api.campaigns import Number
 from cellrack_orchestrator.api.desk import Desk, Engineer, Operator, Viewer
+from cellrack_orchestrator.outlook import Outlook
 from cellrack_schemas.api import Answers, Arming, Reason, RunResults, RunView
 from cellrack_schemas.record import Event
 
@@ -33,7 +34,8 @@ async def runs(
     reader = desk.core.ledger.reader
     found = reader.runs(f"{where} ORDER BY id DESC LIMIT ?", *given.values(), limit)
     owners = {number: reader.campaign(number) for number in {run.campaign for run in found}}
-    return [desk.views.run(run, owners[run.campaign]) for run in reversed(found)]
+    outlook = Outlook(desk.core)
+    return [desk.views.run(run, owners[run.campaign], outlook) for run in reversed(found)]
 
 
 @router.get("/{run}")

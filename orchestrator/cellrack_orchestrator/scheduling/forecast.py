@@ -3,16 +3,18 @@
 It uses each program's estimated duration, and takes it that people load cells at once.
 """
 
-import heapq
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
-from cellrack_orchestrator.floor import Floor, Slot, SlotRecord
+from cellrack_orchestrator.floor import Chamber, Floor, Slot, SlotRecord
 from cellrack_orchestrator.runs import ROOM, Campaign, Run
 from cellrack_orchestrator.scheduling.placement import Placer
+from cellrack_orchestrator.scheduling.thermal import thermal_of
 from cellrack_procedures.program import Program
+
+elapsed_s = Floor.elapsed_s
 
 
 class Stay(NamedTuple):
@@ -21,15 +23,12 @@ class Stay(NamedTuple):
     end: float
 
 
-def elapsed_s(floor: Floor, run: Run) -> float:
-    slot = floor.slot_of(run)
-    live = slot.status.time if slot and slot.status and run.begun and slot.status.ticket == run.ticket else 0.0
-    return max(live if live == live else 0.0, run.time)
-
-
-def remaining_s(floor: Floor, run: Run) -> float:
-    estimate = floor.programs[run.program].estimate_s
-    return max(estimate - elapsed_s(floor, run), 0.02 * estimate)
+def remaining_in(floor: Floor, chamber: Chamber) -> dict[int, float]:
+    """By run, in seconds. Runs that change temperature together go at the pace of the slowest."""
+    runs = chamber.runs
+    remaining = {run.id: floor.remaining_s(run) for run in runs}
+    together = [run.id for run in runs if not run.astray and not thermal_of(floor, run).plain]
+    return remaining | dict.fromkeys(together, max((remaining[run] for run in together), default=0.0))
 
 
 class Forecast:
@@ -39,11 +38,12 @@ class Forecast:
         self.stays: dict[int, Stay] = {}
         self.reasons: dict[int, str] = {}
         self._unix = unix
-        self._ends: list[tuple[float, int]] = []
+        self._ends: dict[int, float] = {}
         self.floor = twin = Floor(campaigns=dict(floor.campaigns), programs=dict(floor.programs))
         twin.runs = {run.id: copy(run) for run in floor.runs.values()}
         twin.queues = {cell: [twin.runs[run.id] for run in queue] for cell, queue in floor.queues.items()}
         twin.chambers = {name: replace(c, record=copy(c.record), slots=[]) for name, c in floor.chambers.items()}
+        remaining = {run: s for chamber in floor.chambers.values() for run, s in remaining_in(floor, chamber).items()}
         for name, slot in floor.slots.items():
             double = replace(slot, chamber=twin.chambers[slot.chamber.name], record=copy(slot.record), run=None)
             twin.slots[name] = double
@@ -51,9 +51,8 @@ class Forecast:
             if slot.record.cell:
                 twin.holders[slot.record.cell] = double
             if slot.run:
-                self._begin(
-                    twin.runs[slot.run.id], double, slot.run.started or unix, unix + remaining_s(floor, slot.run)
-                )
+                self._seat(twin.runs[slot.run.id], double)
+                self._book(slot.run.id, slot.name, slot.run.started or unix, unix + remaining[slot.run.id])
 
     def add(self, campaign: Campaign, runs: Sequence[Run], programs: Sequence[Program]) -> None:
         self.floor.campaigns[campaign.id] = campaign
@@ -61,15 +60,17 @@ class Forecast:
         for run in runs:
             self.floor.enqueue(run)
 
-    def _begin(self, run: Run, slot: Slot, start: float, end: float) -> None:
+    def _seat(self, run: Run, slot: Slot) -> None:
         floor = self.floor
         if before := floor.holders.get(run.cell):
             before.record.cell = None
         floor.holders.pop(slot.record.cell or "", None)
         slot.record = SlotRecord.model_construct(cell=run.cell, out_of_service=slot.record.out_of_service)
         slot.run, run.channel, floor.holders[run.cell] = run, slot.name, slot
-        self.stays[run.id] = Stay(slot.name, min(start, end), end)
-        heapq.heappush(self._ends, (end, run.id))
+
+    def _book(self, run: int, channel: str, start: float, end: float) -> None:
+        self.stays[run] = Stay(channel, min(start, end), end)
+        self._ends[run] = end
 
     def play(self, effort: int) -> None:
         """Stops early once about `effort` runs and channels have been looked at."""
@@ -79,18 +80,35 @@ class Forecast:
             if effort < 0:
                 self.reasons = dict.fromkeys(floor.runs, "too far ahead to plan")
                 return
-            for run, slot in placer.place(now):
-                if not slot.chamber.runs:
-                    slot.chamber.record.programme = ROOM
-                self._begin(run, slot, now, now + remaining_s(floor, run))
-            self.reasons = placer.reasons
+            self._start(placer.place(now), now)
+            self.reasons = placer.reasons | {run.id: run.hold for run in floor.runs.values() if run.hold}
             if not self._ends:
                 return
-            now = self._ends[0][0]
-            while self._ends and self._ends[0][0] <= now:
-                run = floor.runs[heapq.heappop(self._ends)[1]]
-                floor.slots[self.stays[run.id].channel].run = None
-                floor.dequeue(run)
-            for _, running in self._ends:
+            now = min(self._ends.values())
+            for number, end in list(self._ends.items()):
                 # By now it has left room temperature, if it ever does.
-                floor.runs[running].changes = 1
+                floor.runs[number].changes = 1
+                if end <= now:
+                    self._finish(floor.runs[number], now)
+
+    def _start(self, placed: list[tuple[Run, Slot]], now: float) -> None:
+        floor = self.floor
+        chambers = dict.fromkeys(slot.chamber for _, slot in placed)
+        for chamber in chambers:
+            chamber.record.programme = ROOM
+        for run, slot in placed:
+            self._seat(run, slot)
+            self._book(run.id, slot.name, now, now + floor.remaining_s(run))
+        for chamber in chambers:
+            together = [run.id for run in chamber.runs if not thermal_of(floor, run).plain]
+            end = max((self._ends[run] for run in together), default=now)
+            for number in together:
+                self._book(number, self.stays[number].channel, self.stays[number].start, end)
+
+    def _finish(self, run: Run, now: float) -> None:
+        floor = self.floor
+        del self._ends[run.id]
+        floor.slots[self.stays[run.id].channel].run = None
+        floor.dequeue(run)
+        if queue := floor.queues.get(run.cell):
+            queue[0].cell_free_at = now
