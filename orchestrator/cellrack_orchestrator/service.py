@@ -5,7 +5,7 @@ import gc
 import ipaddress
 import logging
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack, contextmanager
 from functools import partial
 
@@ -45,6 +45,7 @@ async def serve(lab: Lab, stop: asyncio.Event, new_admin_token: bool = False) ->
         services = Services(core, wake.set)
         if new_admin_token or not services.access.tokens:
             log.info("the admin token is in %s", services.access.write_admin_token(lab.data))
+        forwarding = _forwarding(lab, services)
         broker = lab.broker or Broker(url=await stack.enter_async_context(embedded_broker(free_port(USUAL_PORT))))
         if not lab.broker:
             log.info("no broker is named, so one runs here for racks on this machine: --broker %s", broker.url)
@@ -58,6 +59,7 @@ async def serve(lab: Lab, stop: asyncio.Event, new_admin_token: bool = False) ->
         deliveries = [deliver(core.archive, each, partial(core.ledger.alarm, LAB)) for each in receivers(lab)]
         http = asyncio.create_task(server.serve([listener]))
         background = [asyncio.create_task(job) for job in (link.serve(receive), *deliveries)]
+        background += [asyncio.create_task(forwarding())] if forwarding else []
         gc.freeze()
         try:
             while not stop.is_set():
@@ -77,6 +79,16 @@ async def serve(lab: Lab, stop: asyncio.Event, new_admin_token: bool = False) ->
             await asyncio.gather(http, *background, return_exceptions=True)
 
 
+def _forwarding(lab: Lab, services: Services) -> Callable[[], Coroutine[None, None, None]] | None:
+    if not lab.influx:
+        return None
+    from cellrack_orchestrator.forwarder.supervisor import Forwarder
+
+    forwarder = Forwarder(services.core, services.views, lab.influx)
+    services.forwarder = forwarder.view
+    return forwarder.serve
+
+
 def _listen(lab: Lab) -> socket.socket:
     host, _, port = lab.listen.rpartition(":")
     try:
@@ -88,6 +100,7 @@ def _listen(lab: Lab) -> socket.socket:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     address, bound = listener.getsockname()[:2]
     log.info("listening on %s://%s:%d", "https" if lab.tls else "http", host, bound)
+    log.info("the wall page is at /wall/#token=TOKEN there, with a viewer's token")
     if not lab.tls and not ipaddress.ip_address(address).is_loopback:
         log.warning("without `tls` in the lab file, tokens cross the network in the clear")
     return listener

@@ -1,0 +1,1 @@
+"""Copies the archive and the live state to InfluxDB."""
