@@ -1,33 +1,31 @@
 """The agent's logic. It has no threads, sockets or clock of its own, so a whole lab can be simulated around it."""
 
-import logging
 import secrets
 import sqlite3
 from collections import deque
+from contextlib import ExitStack
 from functools import partial
 from math import inf
 from pathlib import Path
 
 from cellrack_agents.allegiance import Allegiance
+from cellrack_agents.keeper import Keeper
 from cellrack_agents.library import Library
-from cellrack_agents.outbox import Outbox, batches
+from cellrack_agents.outbox import Outbox
 from cellrack_agents.rig import Rig
-from cellrack_agents.spool import Spool
+from cellrack_agents.spool import FILE_NAME, MIGRATIONS, Spool
 from cellrack_agents.uplink import WINDOW, Uplink
 from cellrack_schemas import messages
 from cellrack_schemas.clock import Clock
 from cellrack_schemas.errors import InputError
 from cellrack_schemas.messages import HEARTBEAT_S, SILENT_AFTER_S, Heartbeat, Offline, Orders, ProgramPart, Unusable
 from cellrack_schemas.rack import Rack
+from cellrack_schemas.storage import InUse, claim
 from cellrack_schemas.topics import Dropped, Packet
 
 FLUSH_S = 0.5
 SHORTEST_BEAT_S = 0.02
-SPOOL_WARNING = 0.8
-DISK_WARNING_BYTES = 500_000_000
-DISK_RESERVE_BYTES = 50_000_000
-
-log = logging.getLogger(__name__)
+MARKS_UNSAVED = 100
 
 
 class Agent:
@@ -40,35 +38,51 @@ class Agent:
         self.rack = rack
         self.outbox = Outbox(clock)
         self.rig = Rig(rack, folder, self.outbox)
-        self.spool = Spool(data, self.id, durable)
         self.dropped = Dropped()
         self._clock = clock
-        self._started = clock.now()
-        self._library = Library(self.spool)
-        self._uplink = Uplink(self.spool)
-        self._allegiance = Allegiance(self.spool, self.id, clock.now())
         self._identities: tuple[str, ...] | None = None
         self._send_inventory = self._resuming_allowed = False
         self._flushed_at = self._beat_at = -inf
         self._beat_soon = True
-        self._halt = 0
-        self._storage_error = self._full = ""
-        self._problems: dict[str, str] = {}
-        self._questions: deque[tuple[int, int]] = deque()
-        self._spooled_questions = self._answered = 0
-        try:
-            self._restore()
-        except BaseException:
-            self.spool.close()
-            raise
+        with ExitStack() as stack:
+            stack.callback(self.rig.close)
+            stack.callback(self._take_over(data).close)
+            try:
+                self.spool = Spool(data, self.id, durable)
+                stack.callback(self.spool.close)
+                self._library = Library(self.spool)
+                self._restore()
+            except sqlite3.Error as error:
+                raise InputError(f"cannot use '{data / FILE_NAME}': {error}") from None
+            self.rig.first_scan()
+            self._resources = stack.pop_all()
+        self._started = clock.now()
+        self._keeper = Keeper(self.spool, self.outbox, rack.spool_limit_mb)
+        self._uplink = Uplink(self.spool)
+        self._allegiance = Allegiance(self.spool, self.id, clock.now())
+        self._halted = int(self.spool.settings.get("halted", 0))
+        self._halts = deque([self._halted], maxlen=16)
         if self.rig.simulation and rack.speed > 1:
             self.rig.simulation.held = self._clock_is_held
 
+    def _take_over(self, data: Path) -> sqlite3.Connection:
+        """Outputs go off before the spool is opened, and even if it is refused; but not under a live agent."""
+        try:
+            lock = claim(data / FILE_NAME, MIGRATIONS)
+        except InUse:
+            raise
+        except InputError:
+            self.rig.switch_off()
+            raise
+        self.rig.switch_off()
+        return lock
+
     def _restore(self) -> None:
-        known = self.spool.settings.get("rack", self.rack.name)
-        if known != self.rack.name:
+        known = self.spool.settings.get("rack")
+        if known not in (None, self.rack.name):
             raise InputError(f"this data folder belongs to the rack '{known}'; give '{self.rack.name}' one of its own")
-        self.spool.remember(rack=self.rack.name)
+        if not known:
+            self.spool.remember(rack=self.rack.name)
         saved = self.spool.checkpoints()
         try:
             for climate in self.rig.climates.values():
@@ -83,7 +97,7 @@ class Agent:
     def _clock_is_held(self) -> bool:
         """A fast clock waits for the orchestrator's answers, and for it to keep up, as long as it is there."""
         behind = self.spool.count > WINDOW or len(self.outbox.harvests) > 4 * WINDOW + len(self.rig.channels)
-        return (behind or self.outbox.asked > self._answered) and self._allegiance.alive(self._clock.now())
+        return (behind or self.outbox.asked > self._keeper.answered) and self._allegiance.alive(self._clock.now())
 
     @property
     def goodbye(self) -> Packet:
@@ -103,7 +117,9 @@ class Agent:
         except Unusable as reason:
             self.dropped.note(str(reason), packet)
         except sqlite3.Error as error:
-            self._storage_error = str(error)
+            self._keeper.failed(error)
+        except Exception as error:
+            self.dropped.note("not understood", packet, error)
 
     def _obey(self, orders: Orders) -> None:
         now, rig = self._clock.now(), self.rig
@@ -114,9 +130,10 @@ class Agent:
             self.connected()
             for channel in rig.channels.values():
                 rig.lane_of[channel].post(None, channel.retell)
-        if orders.halt and orders.halt != self._halt:
-            self._halt, self._beat_soon = orders.halt, True
-            self._pause_all("everything was stopped")
+        if orders.halt and orders.halt not in self._halts:
+            self._halts.append(orders.halt)
+            for channel in rig.channels.values():
+                rig.lane_of[channel].post(channel, partial(channel.halt, orders.halt))
         self._send_inventory |= orders.want_inventory
         for name, reading in orders.air.items():
             if name in rig.remote_air:
@@ -128,8 +145,7 @@ class Agent:
             self._pass_on(order)
         if orders.acks:
             self._uplink.acknowledge(orders.acks, now)
-            while self._questions and self._questions[0][0] <= orders.acks.get(self.id, 0):
-                self._answered = self._questions.popleft()[1]
+            self._keeper.acknowledged(orders.acks.get(self.id, 0))
             if rig.simulation:
                 rig.simulation.post(None, lambda: None)
         if orders.informed:
@@ -143,14 +159,12 @@ class Agent:
         if order.state and not program:
             # The next heartbeat shows that it is missing, and both come again.
             return
-        if self._full and not order.stop:
-            order = order.model_copy(update={"hold": self._full})
+        if self._keeper.full and not order.stop:
+            if order.state:
+                # It comes again and again, and the run begins once there is room.
+                return
+            order = order.model_copy(update={"hold": self._keeper.full})
         self.rig.lane_of[channel].post(channel, partial(channel.obey, order, program))
-
-    def _pause_all(self, reason: str) -> None:
-        for channel in self.rig.channels.values():
-            if channel.activity != "idle":
-                self.rig.lane_of[channel].post(channel, partial(channel.pause, reason))
 
     def _allow_resuming(self) -> None:
         if not self._resuming_allowed:
@@ -162,66 +176,41 @@ class Agent:
         """Call at least every 0.1 s, after `receive`, and when the outbox wakes."""
         now = self._clock.now()
         sending: list[messages.Message] = []
-        self._beat_soon |= self.outbox.prompt
-        beat = now - self._beat_at >= (SHORTEST_BEAT_S if self._beat_soon else HEARTBEAT_S)
-        if beat:
-            # Before the flush: an operator who is waiting for an output to go off need not wait for the disk too.
+        if prompt := self.outbox.prompt:
+            self.outbox.prompt, self._beat_soon = False, True
+        if self._halted != (halt := self._halts[-1]) and all(c.halted == halt for c in self.rig.channels.values()):
+            self._halted, self._beat_soon = halt, True
+        if now - self._beat_at >= (SHORTEST_BEAT_S if self._beat_soon else HEARTBEAT_S):
             sending.append(self._heartbeat(now))
         if self._send_inventory:
             self._send_inventory = False
             sending.append(self._inventory)
-        if self.outbox.prompt or now - self._flushed_at >= FLUSH_S:
+        if prompt or now - self._flushed_at >= FLUSH_S:
             self.flush()
         if now - self._started > SILENT_AFTER_S:
             self._allow_resuming()
         if self._allegiance.alive(now):
-            sending += self._uplink.due(self._allegiance.master, now)
+            try:
+                sending += self._uplink.due(self._allegiance.master, now)
+            except sqlite3.Error as error:
+                self._keeper.failed(error)
         return [Packet.of(self.rack.name, message) for message in sending]
 
     def flush(self) -> None:
-        outbox = self.outbox
-        outbox.prompt, self._flushed_at = False, self._clock.now()
-        harvests = [outbox.harvests.popleft() for _ in range(len(outbox.harvests))]
-        try:
-            if harvests:
-                self.spool.append(batches(harvests), {harvest.key: harvest.checkpoint for harvest in harvests})
-                self._storage_error = ""
-            if self._allegiance.mark - int(self.spool.settings.get("mark", 0)) >= 100:
-                self.spool.remember(mark=self._allegiance.mark)
-        except sqlite3.Error as error:
-            # Nothing is given up: it waits in memory, and the runs are paused so that little more comes.
-            if not self._storage_error:
-                log.error("cannot write the spool: %s", error)
-            self._storage_error = str(error)
-            latest = {harvest.key: harvest for harvest in harvests}
-            kept = [h for h in harvests if h.samples or h.steps or h.events or h is latest[h.key]]
-            outbox.harvests.extendleft(reversed(kept))
-        else:
-            if asked := sum(harvest.asks for harvest in harvests):
-                self._spooled_questions += asked
-                self._questions.append((self.spool.sequence, self._spooled_questions))
-        self._watch_storage()
-
-    def _watch_storage(self) -> None:
-        used, limit, free = self.spool.bytes, self.rack.spool_limit_mb * 1e6, self.spool.free_bytes()
-        state = f"the spool holds {used / 1e6:.1f} of {limit / 1e6:g} MB, and {free / 1e6:.0f} MB of disk are free"
-        full = ""
-        if self._storage_error:
-            full = f"the spool cannot be written: {self._storage_error}"
-        elif used >= limit or free < DISK_RESERVE_BYTES:
-            full = f"the spool is full: {state}"
-        if full and not self._full:
-            self._pause_all(full)
-        self._full = full
-        filling = used >= SPOOL_WARNING * limit or free < DISK_WARNING_BYTES
-        self._problems = {"spool full": full} if full else {"spool filling": state} if filling else {}
+        self._flushed_at, was_full, mark = self._clock.now(), self._keeper.full, self._allegiance.mark
+        saved = int(self.spool.settings.get("mark", 0))
+        self._keeper.flush(halted=self._halted, mark=saved if 0 <= mark - saved < MARKS_UNSAVED else mark)
+        if self._keeper.full and not was_full:
+            # Idle channels too: the order to begin may be waiting in their lane.
+            for channel in self.rig.channels.values():
+                self.rig.lane_of[channel].post(channel, partial(channel.pause, self._keeper.full))
 
     def _heartbeat(self, now: float) -> Heartbeat:
         rig, allegiance = self.rig, self._allegiance
         self._beat_at, self._beat_soon = now, False
         if self._identities != (identities := rig.identities()):
             self._identities, self._inventory = identities, rig.inventory(self.id)
-        problems = self._problems | {f"logger {name}": s.fault for name, s in rig.scanners.items() if s.fault}
+        problems = self._keeper.problems | rig.problems()
         if rival := allegiance.problem(now):
             problems["two orchestrators"] = rival
         return Heartbeat.model_construct(
@@ -233,7 +222,7 @@ class Agent:
             master=allegiance.master,
             lab=allegiance.lab,
             mark=allegiance.mark,
-            halted=self._halt,
+            halted=self._halted,
             programs=self.spool.programs,
             channels=[channel.status() for channel in rig.channels.values()],
             chambers=[climate.status() for climate in rig.climates.values()],
@@ -247,5 +236,8 @@ class Agent:
     def close(self) -> None:
         """After the lanes have shut down."""
         self.flush()
-        self.spool.close()
-        self.rig.close()
+        self.abandon()
+
+    def abandon(self) -> None:
+        """Let go of the folder and the instruments, and write nothing more."""
+        self._resources.close()

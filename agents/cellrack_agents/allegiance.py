@@ -7,6 +7,7 @@ from cellrack_agents.spool import Spool
 from cellrack_schemas.messages import SILENT_AFTER_S, Orders, Unusable
 
 LEASE_S = 3.0
+RIVALS_LEASE_S = 60.0
 STALE_AFTER_S = 15.0
 RIVAL_REMEMBERED_S = 10.0
 
@@ -23,6 +24,7 @@ class Allegiance:
         self._heard = -inf
         self._beats: deque[tuple[int, float]] = deque()
         self._rival = "", -inf
+        self._known_rival = ""
 
     def alive(self, now: float) -> bool:
         return now - self._heard < SILENT_AFTER_S
@@ -59,14 +61,17 @@ class Allegiance:
             self._rival = "an orchestrator with another archive asks for this rack, which has runs or samples", now
             raise Unusable("from another orchestrator")
         # After a start, the rack's own lab gets the time to speak first.
-        if now - max(self._heard, self._started if foreign else -inf) < LEASE_S:
+        last = max(self._heard, self._started if foreign or orders.mark < self.mark else -inf)
+        # One that ran beside the master is a copy, and must not get the samples while the master restarts.
+        if now - last < (RIVALS_LEASE_S if committed and orders.master == self._known_rival else LEASE_S):
             # A restarted orchestrator waits out the lease too, so it is a rival only once the master speaks again.
             if self._rival[1] < self._heard and now - self._rival[1] < RIVAL_REMEMBERED_S:
                 self._rival = "a second orchestrator asks for this rack, and is ignored", now
+                self._known_rival = orders.master
             else:
                 self._rival = self.problem(now), now
             raise Unusable("from another orchestrator")
         if orders.lab != self.lab:
             self._spool.remember(lab=orders.lab, mark=0)
-            self.mark = 0
-        self.master, self.lab = orders.master, orders.lab
+        # The new master has seen the old mark in a heartbeat, so a restored archive is reported only once.
+        self.master, self.lab, self.mark, self._rival = orders.master, orders.lab, orders.mark, ("", -inf)

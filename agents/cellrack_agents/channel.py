@@ -1,17 +1,16 @@
 """A channel: follows its orders, guards its cell with or without a run, and hands on what was recorded."""
 
 from collections.abc import Callable
-from math import inf, nan
+from math import inf
 
-from cellrack_agents.drivers.protocols import Holders, InstrumentError, Remembers
+from cellrack_agents.drivers.protocols import Holders, Remembers
 from cellrack_agents.execution import RETRY_S, Execution
-from cellrack_agents.guard import Fault, Guard
+from cellrack_agents.idle import IdleWatch
 from cellrack_agents.outbox import Harvest, Outbox
-from cellrack_agents.recovery import Checkpoint, objection
+from cellrack_agents.recovery import UNSAVED_S, Checkpoint, Outage, objection
 from cellrack_agents.wiring import Wiring
 from cellrack_procedures.journal import Happening
 from cellrack_procedures.program import Program
-from cellrack_procedures.state import NOTHING, Measurement
 from cellrack_schemas.control import REST
 from cellrack_schemas.messages import Activity, ChannelOrder, ChannelStatus, encode, load
 from cellrack_schemas.record import Event, EventKind, RunState
@@ -19,6 +18,7 @@ from cellrack_schemas.record import Event, EventKind, RunState
 HARVEST_S = 0.5
 HARVEST_SAMPLES = 2000
 AGENT_DOWN = "the agent was down"
+HALTED = "everything was stopped"
 _ASKING = (EventKind.GATE, EventKind.ENDED, EventKind.PARKED, EventKind.REFUSED)
 
 
@@ -27,6 +27,8 @@ class Channel:
         self.wiring = wiring
         self.key = f"channel/{wiring.name}"
         self.order = ChannelOrder(channel=wiring.name, serial=0)
+        self.halted = 0
+        """The last halt that it carried out."""
         self._packed_order = encode(self.order)
         self._outbox = outbox
         self._idle_s = idle_s
@@ -38,12 +40,11 @@ class Channel:
         self._run: Execution | None = None
         self._over = True
         """The run has ended, or left for another station."""
-        self._outage: tuple[Measurement, float] | None = None
-        """The last measurement before the agent went down, and for how long it did."""
+        self._outage: Outage | None = None
         self._may_resume = False
-        self._idle_guard: Guard | None = None
-        self._idle = NOTHING
-        self._fault: Fault | None = None
+        self._idle = IdleWatch(wiring)
+        self._last_air: float | None = None
+        self._last_crash = ""
         self._unconfirmed = self._ready = False
         self._events: list[Event] = []
         self._harvested_at = -inf
@@ -62,7 +63,7 @@ class Channel:
     def status(self) -> ChannelStatus:
         """Called from another thread. The serial is read first, so the rest is at least as new as it."""
         serial, activity, run = self.order.serial, self.activity, self._run
-        fault, now, step, cycle, label = self._fault, self._idle, 0, 0, ""
+        fault, now, step, cycle, label = self._idle.fault, self._idle.last, 0, 0, ""
         if run and activity != "idle":
             state = run.interpreter.state
             fault, now, step, cycle, label = run.fault, state.last, state.leg.step, state.cycle, state.leg.label
@@ -83,7 +84,7 @@ class Channel:
                 due = self._recover(run)
             self._ready = self._output.connection.connected
             journal = run.interpreter.journal
-            if not (journal.events or len(journal.samples) >= HARVEST_SAMPLES or self._harvest_due()):
+            if not (journal.events or run.urgent or len(journal.samples) >= HARVEST_SAMPLES or self._harvest_due()):
                 return due
         if run or self._events:
             self._harvest()
@@ -100,25 +101,10 @@ class Channel:
         self._unconfirmed = bool(error and self.order.cell)
 
     def _watch(self) -> float:
-        wiring, now = self.wiring, self.wiring.clock.now()
-        unread = None
-        try:
-            voltage, current = self._output.read()
-            self._ready = self._output.is_off
-        except InstrumentError as error:
-            voltage = current = nan
-            self._ready, unread = False, Fault("instrument", str(error))
-        self._idle = Measurement(now, voltage, current, wiring.thermocouple())
-        fault = self._idle_guard.check(self._idle, REST, testing=False) if self._idle_guard else None
-        if fault and fault.name == "under-voltage":
-            # The cell was taken out, or is flat; a run would be refused.
-            fault = None
-        fault = fault or unread
-        if fault and fault.name == "current not following":
-            self._output.is_off = False
-        if fault and self._idle_guard and (not self._fault or self._fault.name != fault.name):
+        now = self.wiring.clock.now()
+        if fault := self._idle.look():
             self._tell(EventKind.ALARM, fault.text, name=fault.name)
-        self._fault = fault
+        self._ready = self._idle.answers and self._output.is_off
         return now + (self._idle_s if self._ready else RETRY_S)
 
     def obey(self, order: ChannelOrder, program: Program | None) -> None:
@@ -130,27 +116,33 @@ class Channel:
             self._harvest()
         if (order.cell, order.spec) != (before.cell, before.spec):
             self._hold_cell(order)
+        # An archive that was restored counts fewer resumes, which is none.
+        resumed = order.resume > before.resume
         if order.ticket != self._ticket and program and order.state and (order.stop or not order.hold):
             self._begin(order, program, order.state)
+            # A run can come paused from another station.
+            resumed = True
         if self._run and not self._over:
-            self._follow(self._run, order, resumed=order.resume != before.resume)
+            self._follow(self._run, order, resumed)
         self.order, self._packed_order = order, encode(order.model_copy(update={"state": None}))
         self._harvest(prompt=True)
 
     def _hold_cell(self, order: ChannelOrder) -> None:
-        self._idle_guard = Guard(order.spec, self.wiring.noise_a) if order.spec else None
-        self._fault = None
+        self._idle.hold(order.spec)
         if isinstance(self._driver, Holders):
             self._driver.unload(self.wiring.port)
             if order.cell and order.spec:
                 self._driver.load(self.wiring.port, order.cell, order.spec, self._air)
 
     def _air(self) -> float | None:
+        """A simulated cell keeps its air while the chamber cannot be read."""
         temperature = self.wiring.air.temperature()
-        return temperature if temperature == temperature else None
+        if temperature == temperature:
+            self._last_air = temperature
+        return self._last_air
 
     def _begin(self, order: ChannelOrder, program: Program, state: bytes) -> None:
-        self._ticket, self._outage = order.ticket, None
+        self._ticket, self._outage, self._last_crash = order.ticket, None, ""
         run = self._run = Execution(self.wiring, program, state, order.away_s)
         run.armed, self._over = order.armed, False
         if not order.stop and (refusal := run.begin()):
@@ -165,7 +157,7 @@ class Channel:
             self._stop(run, RunState(order.stop[0]), order.stop[1])
         elif order.hold:
             self.pause(order.hold)
-        elif resumed:
+        elif resumed and not self._outage and order.known_s >= run.alarmed_at:
             self._resume(run)
         if order.skip and order.skip == state.leg.step:
             run.act(lambda: interpreter.skip() if order.skip == state.leg.step else None)
@@ -195,6 +187,14 @@ class Channel:
             run.cut(lambda: run.interpreter.pause(reason))
             self._harvest()
 
+    def halt(self, number: int) -> None:
+        """The instruments are told anew, whatever they confirmed earlier."""
+        self._output.is_off = False
+        self.pause(HALTED)
+        self._switch_off()
+        self.halted = number
+        self._outbox.hurry()
+
     def _resume(self, run: Execution) -> None:
         interpreter = run.interpreter
         if interpreter.paused:
@@ -212,12 +212,10 @@ class Channel:
 
     def _recover(self, run: Execution) -> float:
         assert self._outage
-        (before, outage_s), interpreter = self._outage, run.interpreter
-        self._outage = None
-        now = run.look()
-        reason = objection(interpreter.program.cell, before, now, outage_s, self._resume_within_s)
+        outage, self._outage = self._outage, None
+        reason = objection(run.interpreter.program.cell, outage, run.look(), self._resume_within_s)
         if reason := reason or (run.fault.text if run.fault else None):
-            interpreter.journal.tell(EventKind.ALARM, f"the run waits for an operator: {reason}", name="interrupted")
+            run.alarm("interrupted", f"the run waits for an operator: {reason}")
         else:
             self._resume(run)
             self._pass_gate(run, self.order)
@@ -256,9 +254,16 @@ class Channel:
         interpreter.journal.unix_offset = checkpoint.unix_offset
         if self._over:
             return
-        if not interpreter.paused or checkpoint.interrupted:
-            self._outage = state.last, outage_s
-        watched = self._driver.simulated or self._output.cycler.capabilities.watchdog
+        went_back = outage_s < 0
+        if earlier := checkpoint.outage:
+            self._outage = Outage(earlier.before, earlier.clock_went_back or went_back)
+        elif not interpreter.paused:
+            self._outage = Outage(state.last, went_back)
+        if outage_s > self._resume_within_s:
+            # Whoever asked for a resume before the outage has gone home.
+            run.alarmed_at = state.time + outage_s
+        run.doubt_until = checkpoint.doubt_until if checkpoint.clean else state.active + UNSAVED_S
+        watched = checkpoint.clean or self._driver.simulated or self._output.cycler.capabilities.watchdog
         if state.leg.setpoint != REST and not watched:
             text = "The cycler has no watchdog, so current may have flowed unrecorded while the agent was down"
             interpreter.journal.tell(EventKind.DEVIATION, text)
@@ -278,7 +283,7 @@ class Channel:
             run=self._ticket, kind=kind, text=text, time=time, unix=time + unix_offset, data=data, state=carried
         )
 
-    def _harvest(self, prompt: bool = False) -> None:
+    def _harvest(self, prompt: bool = False, clean: bool = False) -> None:
         real, run = self._outbox.real, self._run
         harvest, state, offset = Harvest(self.key, b"", self._ticket), None, 0.0
         events, self._events = self._events, []
@@ -289,15 +294,18 @@ class Channel:
             first = interpreter.state.samples - len(journal.samples)
             harvest = harvest._replace(first=first, samples=journal.samples, steps=journal.steps)
             journal.samples, journal.steps, journal.events = [], [], []
+            prompt, run.urgent = prompt or run.urgent, False
             if not self._over and (interpreter.state.outcome or any(e.kind == EventKind.PARKED for e in events)):
                 # The fault that ended the run has had its alarm.
-                self._over, self._fault, self._idle = True, run.fault, interpreter.state.last
+                self._over, self._idle.fault, self._idle.last = True, run.fault, interpreter.state.last
         checkpoint = Checkpoint(
             order=self._packed_order,
             ticket=self._ticket,
             state=state,
             parked=self._over and not (run and run.interpreter.state.outcome),
-            interrupted=self._outage is not None,
+            outage=self._outage,
+            clean=clean,
+            doubt_until=run.doubt_until if run else -inf,
             unix=real.unix(),
             unix_offset=offset,
             world=self._driver.save(self.wiring.port) if self._remembers else None,
@@ -308,9 +316,11 @@ class Channel:
         self._harvested_at = real.now()
 
     def crashed(self, error: Exception) -> None:
-        self._output.off()
+        self._switch_off()
         reason = f"internal error: {error!r}"
-        self._tell(EventKind.ALARM, reason, name="internal error")
+        if reason != self._last_crash:
+            self._tell(EventKind.ALARM, reason, name="internal error")
+        self._last_crash, self._ready = reason, False
         if self._run and not self._over:
             self._run.interpreter.stop(RunState.FAILED, reason)
         self._harvest()
@@ -319,5 +329,5 @@ class Channel:
         """The run is left as it is, for the next start to find."""
         if (run := self._run) and not self._over:
             run.cut(lambda: None)
-        self._output.off()
-        self._harvest()
+        self._switch_off()
+        self._harvest(clean=self._output.is_off)

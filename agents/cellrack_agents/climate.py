@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from cellrack_agents.connection import Connection
 from cellrack_agents.drivers.protocols import InstrumentError, Remembers
+from cellrack_agents.guard import PLAUSIBLE_CELSIUS
 from cellrack_agents.outbox import Harvest, Outbox
 from cellrack_agents.sensors import stale_after
 from cellrack_procedures.temperatures import target_at
@@ -17,6 +18,8 @@ SILENCE_ALLOWED_S = 30.0
 STUCK_AFTER_S = 1800.0
 PROGRESS_K = 0.5
 RAMP_TOLERANCE_K = 10.0
+DRIFT_K = 10.0
+_COLDEST, _HOTTEST = PLAUSIBLE_CELSIUS
 CHECKPOINT_S = 5.0
 # A simulated chamber is read by its channels as they measure, so its own loop can be lazy.
 SIMULATED_RAMP_POLL_S = 2.0
@@ -70,8 +73,8 @@ class Climate:
         self._began = 0.0
         self._target = self._written = nan
         self._reading = nan, -inf
-        self._heard = clock.now()
-        self._closest, self._closest_at = inf, 0.0
+        self._silent_since = inf
+        self._closest, self._closest_at, self._furthest = inf, 0.0, 0.0
         self._saved_at = -inf
 
     def temperature(self) -> float:
@@ -82,11 +85,14 @@ class Climate:
             read: float | None = self._driver.read_temperature()
         except InstrumentError:
             return nan
-        return nan if read is None else read
+        return read if read is not None and _COLDEST <= read <= _HOTTEST else nan
 
     def status(self) -> ChamberStatus:
-        serial = self._order.serial if self._order else 0
-        temperature = self._reading[0] if self._virtual else self.temperature()
+        """No temperature means that nothing measures the air, so a chamber that is not yet read confirms no order."""
+        temperature, good_until = self._reading
+        serial = self._order.serial if self._order and good_until > -inf else 0
+        if self.fault and self._clock.now() > good_until and not self._virtual:
+            temperature = nan
         return ChamberStatus(self.name, serial, temperature, self._target, self.fault)
 
     def obey(self, order: ChamberOrder) -> None:
@@ -112,14 +118,17 @@ class Climate:
                     self._driver.set_temperature(setpoint)
                     self._written = setpoint
                 read = self._driver.read_temperature()
+                if read is not None and not _COLDEST <= read <= _HOTTEST:
+                    raise InstrumentError(f"its reading is nonsense: {read:.4g} °C")
         except InstrumentError as error:
             # After a power cut of its own, the chamber may have forgotten its set point.
             self._written = nan
-            if now - self._heard >= SILENCE_ALLOWED_S:
+            self._silent_since = min(self._silent_since, now)
+            if now - self._silent_since >= SILENCE_ALLOWED_S:
                 self.fault = str(error)
             return now + self._poll_s
         temperature = nan if read is None else read
-        self._reading, self._heard = (temperature, self._clock.now() + stale_after(self._poll_s)), now
+        self._reading, self._silent_since = (temperature, self._clock.now() + stale_after(self._poll_s)), inf
         self._supervise(temperature, now, ramping)
         self.busy = ramping or (abs(temperature - self._target) > 0.1 and not self.fault)
         if self._order and self._outbox.real.now() - self._saved_at >= (0.5 if self._virtual else CHECKPOINT_S):
@@ -133,7 +142,12 @@ class Climate:
         if isnan(error) or error <= (RAMP_TOLERANCE_K if ramping else TEMPERATURE_TOLERANCE):
             self._closest, self.fault = inf, ""
         elif error < self._closest - PROGRESS_K:
-            self._closest, self._closest_at, self.fault = error, now, ""
+            self._closest, self._closest_at, self._furthest, self.fault = error, now, 0.0, ""
+        elif ramping and not self.fault and now - self._closest_at < STUCK_AFTER_S:
+            # A slow chamber falls behind a ramp, which is no drift.
+            self._furthest = error
+        elif error > max(self._closest, self._furthest) + DRIFT_K and not self.fault:
+            self.fault = f"{self.name} reads {temperature:.1f} °C and is drifting away from {self._target:.1f} °C"
         elif now - self._closest_at >= STUCK_AFTER_S and not self.fault:
             self.fault = (
                 f"{self.name} reads {temperature:.1f} °C and has come no nearer to {self._target:.1f} °C "

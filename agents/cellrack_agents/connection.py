@@ -10,6 +10,7 @@ from typing import Any
 from cellrack_agents.drivers.protocols import InstrumentError
 
 RETRY_S = 2.0
+CLOSE_WITHIN_S = 0.5
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +39,9 @@ class Connection:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
         try:
-            if isinstance(error, InstrumentError):
+            if error:
                 self.close()
+            if isinstance(error, InstrumentError):
                 raise InstrumentError(f"{self.name}: {error}") from error
         finally:
             self._lock.release()
@@ -58,6 +60,10 @@ class Connection:
         self.connected, self._error = True, ""
 
     def close(self) -> None:
-        with self._lock:
-            self.connected = False
-            self.driver.close()
+        """A driver that hangs in another thread is left to the end of the process."""
+        if self._lock.acquire(timeout=CLOSE_WITHIN_S):
+            try:
+                self.connected = False
+                self.driver.close()
+            finally:
+                self._lock.release()

@@ -5,6 +5,7 @@ from math import inf, nan, nextafter
 
 from cellrack_agents.drivers.protocols import InstrumentError, Paced, Reading
 from cellrack_agents.guard import Fault, Guard
+from cellrack_agents.output import sensible
 from cellrack_agents.wiring import Wiring, missing
 from cellrack_procedures.interpreter import Interpreter
 from cellrack_procedures.journal import EPSILON_S
@@ -33,6 +34,12 @@ class Execution:
         self.fault: Fault | None = None
         self.armed = False
         """By an engineer. The guard takes wider limits from nobody else."""
+        self.alarmed_at = -inf
+        """The test time of the last alarm. Only somebody who knew of it can resume the run."""
+        self.doubt_until = -inf
+        """Up to this active time, a step may have run once before, unrecorded."""
+        self.urgent = False
+        """Current has begun to flow since the last checkpoint."""
         self._state = self.interpreter.state
         self._origin = self._now() - self._state.time - away_s
         self.interpreter.journal.unix_offset = wiring.clock.unix() - self._state.time - away_s
@@ -201,7 +208,7 @@ class Execution:
         began, period_s, count = self._recording
         leg = self._state.leg
         with connection:
-            readings = connection.driver.fetch_recording(port)
+            readings = [sensible(reading) for reading in connection.driver.fetch_recording(port)]
         self._recording = began, period_s, count + len(readings)
         others = self._measurement(began, _NO_READING)
         for number, reading in enumerate(readings, count):
@@ -238,14 +245,20 @@ class Execution:
         interpreter, state = self.interpreter, self._state
         wrecked = state.armed and self.armed
         if not (state.made_safe and wrecked):
+            if now and self.guard.flows(now.current):
+                # Even if it was confirmed off: something else can have switched it on.
+                self._output.is_off = False
             self._off()
+        if state.leg.setpoint != REST and not wrecked:
+            # Current may have flowed even before the step's first measurement.
+            state.frames[-1].valid = False
         if now and wrecked and state.made_safe:
             interpreter.measure(now)
         elif now:
             # The reading is recorded, but it may not end a step as if all were well.
             interpreter.journal.add(now)
         if not self.fault or self.fault.name != fault.name:
-            interpreter.journal.tell(EventKind.ALARM, fault.text, name=fault.name)
+            self.alarm(fault.name, fault.text)
         self.fault = fault
         if wrecked:
             interpreter.make_safe(fault.text)
@@ -254,13 +267,16 @@ class Execution:
         else:
             interpreter.pause(fault.text)
 
+    def alarm(self, name: str, text: str) -> None:
+        self.alarmed_at = self._state.time
+        self.interpreter.journal.tell(EventKind.ALARM, text, name=name)
+
     def _lost(self, error: InstrumentError) -> None:
-        self._early = None
         self._trip(Fault("instrument", str(error)), None)
         self._blind = not self._state.leg.node and not self._state.made_safe
 
     def _off(self) -> None:
-        self._applied = None
+        self._applied = self._early = None
         self._output.off()
         self._stop_recording()
 
@@ -290,6 +306,10 @@ class Execution:
         step = None if leg.row else self.interpreter.step
         outputs = step.outputs if step else ()
         self._drives_alone = not outputs
+        if not self._wiring.virtual and leg.setpoint != REST:
+            self.urgent |= leg.row <= 1 and (not self._applied or self._applied.setpoint == REST)
+            if self._state.active <= self.doubt_until:
+                self._state.frames[-1].valid = False
         if self._recording:
             self._output.drive(REST, self.guard.trips, nan)
             self._stop_recording()

@@ -87,10 +87,13 @@ class Guard:
             return Fault("no reading", "the cycler gave no voltage or no current")
         return None
 
+    def flows(self, current: float) -> bool:
+        return abs(current) > self._rest_tolerance
+
     def _follows(self, setpoint: Setpoint, voltage: float, current: float) -> bool:
         mode, value = setpoint.mode, setpoint.value
         if mode == Mode.REST:
-            return not abs(current) > self._rest_tolerance
+            return not self.flows(current)
         if mode == Mode.VOLTAGE:
             # Only a current that pushes the cell further from the voltage is surely wrong.
             error = voltage - value

@@ -40,6 +40,9 @@ class Lane:
         self._mail: deque[tuple[Task | None, Callable[[], None]]] = deque()
         self._wake = threading.Event()
         self._stopping = False
+        self._last_error = ""
+        self.turned_at = inf
+        """When its thread last came round."""
 
     def add(self, task: Task) -> None:
         self.tasks.append(task)
@@ -59,6 +62,7 @@ class Lane:
         try:
             while not self._stopping:
                 self._wake.clear()
+                self.turned_at = self.clock.now()
                 if (idle_s := self.work()) > 0:
                     self._wake.wait(min(idle_s, 1.0))
         finally:
@@ -109,9 +113,16 @@ class Lane:
                 self._plan(task, self.clock.now())
 
     def _crashed(self, task: Task | None, error: Exception) -> None:
-        log.error("internal error", exc_info=error)
-        if task:
-            task.crashed(error)
+        known, self._last_error = self._last_error == repr(error), repr(error)
+        if not known:
+            log.error("internal error", exc_info=error)
+        try:
+            if task:
+                task.crashed(error)
+        except Exception:
+            # The lane lives on for its other tasks.
+            if not known:
+                log.exception("a task could not report its internal error")
 
 
 class SimulatedLane(Lane):

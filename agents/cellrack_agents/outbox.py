@@ -45,8 +45,11 @@ class Outbox:
         self.asked += harvest.asks
         self.harvests.append(harvest)
         if prompt:
-            self.prompt = True
-            self.wake()
+            self.hurry()
+
+    def hurry(self) -> None:
+        self.prompt = True
+        self.wake()
 
 
 def batches(harvests: Sequence[Harvest]) -> Iterator[bytes]:

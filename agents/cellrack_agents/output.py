@@ -9,6 +9,9 @@ from cellrack_agents.drivers.protocols import Cycler, InstrumentError, Reading
 from cellrack_schemas.cell import Limits
 from cellrack_schemas.control import REST, Mode, Setpoint
 
+NONSENSE = 1e9
+"""No cell has this many volts or amperes. Instruments answer 9.9e37 when they have no reading."""
+
 
 class Wire(NamedTuple):
     connection: Connection
@@ -31,7 +34,7 @@ class Output:
 
     def read(self) -> Reading:
         with self.connection:
-            return self.cycler.read()
+            return sensible(self.cycler.read())
 
     def drive(self, setpoint: Setpoint, limits: Limits, voltage: float, outputs: Sequence[str] = ()) -> None:
         """`limits` go into the instrument's own protections. `voltage` is the cell's last."""
@@ -103,12 +106,12 @@ class Output:
         for name in (*sorted(self._closed), None, *sorted(self._switches.keys() - self._closed)):
             try:
                 self._open(name)
-            except InstrumentError:
+            except Exception:
                 try:
                     # The first fault may only have been that of a link that has since been opened again.
                     self._open(name)
-                except InstrumentError as error:
-                    errors.append(str(error))
+                except Exception as error:
+                    errors.append(str(error) or repr(error))
         self.is_off = not errors
         return "; ".join(errors) or None
 
@@ -118,6 +121,12 @@ class Output:
         else:
             with self.connection:
                 self.cycler.off()
+
+
+def sensible(reading: Reading) -> Reading:
+    if abs(reading[0]) > NONSENSE or abs(reading[1]) > NONSENSE:
+        raise InstrumentError(f"its reading is nonsense: {reading[0]:.3g} V and {reading[1]:.3g} A")
+    return reading
 
 
 def _as_current(setpoint: Setpoint, voltage: float) -> Setpoint:

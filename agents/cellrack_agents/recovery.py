@@ -1,6 +1,7 @@
 """A channel's checkpoint, and whether its run may go on by itself after the agent was down."""
 
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 from cellrack_procedures.state import Measurement
 from cellrack_schemas.cell import Cell
@@ -9,6 +10,14 @@ from cellrack_schemas.units import show_duration
 
 RESTING_DRIFT_V = 0.15
 WARMER_K = 10.0
+UNSAVED_S = 2.0
+"""How far a run can have got past its last checkpoint, with room for a slow disk."""
+
+
+class Outage(NamedTuple):
+    before: Measurement
+    """The last measurement before the agent went down."""
+    clock_went_back: bool
 
 
 class Checkpoint(Record):
@@ -17,17 +26,22 @@ class Checkpoint(Record):
     """The last run that began here, or was refused."""
     state: bytes | None = None
     parked: bool = False
-    interrupted: bool = False
-    """It is paused only because the agent was down."""
+    outage: Outage | None = None
+    """Set while the run is paused only because the agent was down."""
+    clean: bool = False
+    """The agent stopped here, with the output confirmed off."""
+    doubt_until: float = -inf
     unix: float
     unix_offset: float = 0.0
     world: Any = None
     """The simulated cell."""
 
 
-def objection(cell: Cell, before: Measurement, now: Measurement, outage_s: float, longest_s: float) -> str | None:
+def objection(cell: Cell, outage: Outage, now: Measurement, longest_s: float) -> str | None:
     """Why an operator has to look first."""
-    if outage_s < 0:
+    before = outage.before
+    outage_s = now.time - before.time
+    if outage.clock_went_back:
         return "the clock went back, so the length of the outage is unknown"
     if outage_s > longest_s:
         return f"the outage lasted {show_duration(outage_s)}, more than {show_duration(longest_s)}"

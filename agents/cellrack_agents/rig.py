@@ -1,6 +1,10 @@
 """From a rack file to its channels, chambers and lanes."""
 
 import hashlib
+import logging
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,6 +26,9 @@ from cellrack_schemas.record import InstrumentInfo
 
 IDLE_S = 1.0
 IDLE_ON_A_FAST_CLOCK_S = 30.0
+HUNG_AFTER_S = 60.0
+
+log = logging.getLogger(__name__)
 
 
 class Rig:
@@ -48,6 +55,23 @@ class Rig:
     @property
     def lanes(self) -> list[Lane]:
         return list(self._lanes.values())
+
+    def switch_off(self) -> None:
+        """Before the lanes run. All instruments at once, so that a dead one delays no other."""
+        if not self.simulation:
+            _at_once([partial(_switch_off, lane.tasks) for lane in self.lanes])
+
+    def first_scan(self) -> None:
+        """Before the lanes run, or a channel would take a thermocouple that is not yet read for a broken one."""
+        _at_once([scanner.tick for scanner in self.scanners.values()])
+
+    def problems(self) -> dict[str, str]:
+        """By alarm name."""
+        found = {f"logger {name}": scanner.fault for name, scanner in self.scanners.items() if scanner.fault}
+        for name, lane in self._lanes.items():
+            if self._outbox.real.now() - lane.turned_at > HUNG_AFTER_S and name:
+                found[f"driver {name}"] = f"the driver of {name} hangs, so its cells are not guarded; check it by hand"
+        return found
 
     def _add(self, task: Task, instrument: str) -> None:
         """Simulated instruments share a lane; each real one has its own."""
@@ -158,3 +182,16 @@ class Rig:
     def close(self) -> None:
         for connection in self.connections.values():
             connection.close()
+
+
+def _at_once(jobs: Sequence[Callable[[], object]]) -> None:
+    with ThreadPoolExecutor(max(1, len(jobs))) as pool:
+        for job in [pool.submit(job) for job in jobs]:
+            if error := job.exception():
+                log.error("internal error", exc_info=error)
+
+
+def _switch_off(tasks: Sequence[Task]) -> None:
+    for task in tasks:
+        if isinstance(task, Channel) and (error := task.wiring.output.off()):
+            log.warning("channel %s could not be confirmed off: %s", task.wiring.name, error)

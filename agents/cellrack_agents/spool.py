@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from cellrack_schemas.storage import lock_folder, open_store, refuse_newer, transaction
+from cellrack_schemas.storage import open_store, transaction
 
+FILE_NAME = "spool.db"
 MIGRATIONS = [
     """
     CREATE TABLE settings (key TEXT PRIMARY KEY, value);
@@ -29,13 +30,13 @@ class Spooled(NamedTuple):
 
 
 class Spool:
-    """`stream` names this process's batches. Sequence numbers start afresh with it, so none is ever used twice."""
+    """`stream` names this process's batches. Sequence numbers start afresh with it, so none is ever used twice.
+
+    Its owner holds the folder's lock.
+    """
 
     def __init__(self, folder: Path, stream: str, durable: bool = True) -> None:
-        path = folder / "spool.db"
-        refuse_newer(path, len(MIGRATIONS))
-        self._lock = lock_folder(folder)
-        self._database = open_store(path, MIGRATIONS, durable)
+        self._database = open_store(folder / FILE_NAME, MIGRATIONS, durable)
         self._folder = folder
         self.stream = stream
         self.sequence = 0
@@ -52,10 +53,12 @@ class Spool:
 
     def close(self) -> None:
         self._database.close()
-        self._lock.close()
 
     def free_bytes(self) -> int:
-        return shutil.disk_usage(self._folder).free
+        """With the room inside the file, which does not shrink when a backlog has been sent."""
+        (pages,) = self._database.execute("PRAGMA freelist_count").fetchone()
+        (page_size,) = self._database.execute("PRAGMA page_size").fetchone()
+        return int(shutil.disk_usage(self._folder).free + pages * page_size)
 
     def remember(self, **settings: str | int) -> None:
         with transaction(self._database):

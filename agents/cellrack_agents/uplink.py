@@ -25,7 +25,8 @@ class Uplink:
 
     def acknowledge(self, acks: Mapping[str, int], now: float) -> None:
         for stream, sequence in acks.items():
-            if self._spool.forget(stream, sequence):
+            unheard_of = stream == self._spool.stream and sequence > self._spool.sequence
+            if not unheard_of and self._spool.forget(stream, sequence):
                 self._resend_at = now + RESEND_AFTER_S
 
     def due(self, master: str, now: float) -> list[Batch]:

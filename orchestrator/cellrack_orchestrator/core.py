@@ -78,6 +78,9 @@ class Orchestrator:
                 self.presence.offline(packet.rack, message)
         except Unusable as reason:
             self.dropped.note(str(reason), packet)
+        except Exception as error:
+            # One rack's message may not take the lab down.
+            self.dropped.note("not understood", packet, error)
 
     def _take(self, name: str, batch: Batch) -> None:
         rack = self.floor.racks.get(name)

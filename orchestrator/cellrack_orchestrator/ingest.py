@@ -1,5 +1,7 @@
 """Takes in batches: drops duplicates, checks the samples, and hands everything to the archive."""
 
+import json
+import logging
 import zlib
 
 import numpy as np
@@ -12,9 +14,13 @@ from cellrack_orchestrator.ledger import Ledger
 from cellrack_orchestrator.overruns import Share, Watch
 from cellrack_orchestrator.runs import Run
 from cellrack_orchestrator.scheduling.matching import RESTORED
-from cellrack_schemas.messages import MAX_BYTES, Batch, Contents, Span, Unusable, decode
+from cellrack_schemas.messages import MAX_BYTES, MOST_SECONDS, Batch, Contents, Span, Unusable, decode
 from cellrack_schemas.record import Event, EventKind
 from cellrack_schemas.samples import COLUMNS
+
+_NOT_A_RACKS_TO_TELL = (EventKind.ANSWER, EventKind.DECISION)
+
+log = logging.getLogger(__name__)
 
 
 class Ingest:
@@ -55,15 +61,17 @@ class Ingest:
         try:
             contents = decode(Contents, batch.contents)
             whole = self._absorb(rack, contents, _samples(contents))
-        except Unusable:
+        except Exception as error:
+            # Some of it may have been taken in, so it must not come again.
             whole = False
+            if not isinstance(error, Unusable) and (rack.name, "unknown data") not in ledger.floor.alarms:
+                log.exception("a batch of rack %s was not understood", rack.name)
         if not whole:
             # It is kept as it came, and acknowledged, or it would stand in front of every later batch for ever.
             row = rack.name, ledger.clock.unix(), batch.contents
             ledger.archive.write("INSERT INTO orphans (rack, unix, contents) VALUES (?, ?, ?)", *row)
-            ledger.alarm(
-                rack.name, "unknown data", "the rack sent data that belongs to no run of its own; it is kept aside"
-            )
+            text = "the rack sent data that is unreadable or belongs to no run of its own; it is kept aside"
+            ledger.alarm(rack.name, "unknown data", text)
         self._sequences[rack.name, batch.stream] = self.acks[rack][batch.stream] = batch.sequence
         ledger.archive.write("REPLACE INTO streams VALUES (?, ?, ?)", rack.name, batch.stream, batch.sequence)
 
@@ -97,10 +105,16 @@ class Ingest:
         steps = [(owners[ticket], records) for ticket, records in contents.steps if records and ticket in owners]
         ledger.series.append(rack.name, samples, spans, steps, ledger.clock.now())
         self.samples += sum(span[2] for span in spans)
-        self._check(samples, contents.spans, owners)
+        whole = len(owners) == len(tickets)
+        with np.errstate(all="ignore"):
+            self._check(samples, contents.spans, owners)
         for event in contents.events:
-            self._absorb_event(rack, event, owners.get(event.run or 0))
-        return len(owners) == len(tickets)
+            try:
+                self._absorb_event(rack, _sensible(event), owners.get(event.run or 0))
+            except Unusable:
+                # The events after it can be other runs' gates and ends.
+                whole = False
+        return whole
 
     def _check_continuity(self, span: Span, ahead: dict[int, int]) -> None:
         ledger = self._ledger
@@ -151,11 +165,23 @@ class Ingest:
         ledger = self._ledger
         if event.kind == EventKind.ALARM:
             slot = rack.slots.get(str(event.data.get("channel")))
-            ledger.alarm(slot.name if slot else rack.name, str(event.data.get("name")), event.text, run_id)
+            ledger.alarm(slot.name if slot else rack.name, str(event.data.get("name"))[:80], event.text[:2000], run_id)
         if run_id and (run := ledger.tickets.get(event.run or 0)):
             self._gates.hear(run, event)
         elif run_id and event.kind not in (EventKind.ENDED, EventKind.GATE, EventKind.RESULT):
             ledger.record(run_id, event)
+
+
+def _sensible(event: Event) -> Event:
+    """Whatever is archived has to be fit for the API and for a report."""
+    try:
+        json.dumps(event.data)
+    except (TypeError, ValueError, RecursionError):
+        raise Unusable("malformed") from None
+    times = event.unix, event.time or 0.0, event.data.get("duration_s") if event.kind == EventKind.GAP else 0.0
+    if event.kind in _NOT_A_RACKS_TO_TELL or not all(isinstance(t, float) and 0 <= t < MOST_SECONDS for t in times):
+        raise Unusable("malformed")
+    return event
 
 
 def _samples(contents: Contents) -> Samples:
@@ -171,4 +197,8 @@ def _samples(contents: Contents) -> Samples:
             raise Unusable("malformed")
         elif size:
             samples[name] = np.nan
+    if not ((np.abs(samples["time"]) < MOST_SECONDS) & (np.abs(samples["unix_offset"]) < MOST_SECONDS)).all():
+        raise Unusable("malformed")
+    if not all(abs(step.start_s) + abs(step.duration_s) < MOST_SECONDS for _, rows in contents.steps for step in rows):
+        raise Unusable("malformed")
     return samples

@@ -13,6 +13,8 @@ PART_BYTES = 400_000
 ORDERS_BYTES = 400_000
 _ORDER_BYTES = 2000
 REPEAT_AFTER_S = 0.5
+SERIALS_IN_FLIGHT = 10_000
+"""An earlier orchestrator's orders can still wait in a busy lane, with serials that no heartbeat has shown."""
 DISPLACED = "its chamber went to another temperature"
 
 
@@ -28,7 +30,7 @@ class Dispatcher:
         for slot in self._ledger.stale_slots:
             if slot.rack.online and slot.status and not slot.foreign:
                 before = slot.order
-                order = self._order(slot, before.serial if before else 0)
+                order = self._order(slot, before.serial if before else slot.status.serial + SERIALS_IN_FLIGHT)
                 if order != before or slot.status.serial > order.serial:
                     # Serials are not stored: after a start, every channel gets its orders anew, above its own.
                     slot.order = order.model_copy(update={"serial": 1 + max(order.serial, slot.status.serial)})
@@ -42,6 +44,7 @@ class Dispatcher:
             return order
         same = slot.order if slot.order and slot.order.ticket == run.ticket else None
         state, away_s = (same.state, same.away_s) if same else self._beginning(run)
+        seen_s = slot.status.time if slot.status and slot.status.ticket == run.ticket else 0.0
         wanted = {
             "ticket": run.ticket,
             "program": run.program,
@@ -54,6 +57,7 @@ class Dispatcher:
             "armed": run.armed,
             "hold": run.hold or (DISPLACED if run.displaced else ""),
             "resume": run.resume,
+            "known_s": same.known_s if same and same.resume == run.resume else max(run.time, seen_s),
             "skip": run.skip,
             "stop": run.stop,
         }

@@ -1,11 +1,20 @@
 """Who is there: heartbeats and inventories, and the alarms that follow from them."""
 
-from math import inf
+from math import inf, isfinite
 
-from cellrack_orchestrator.floor import Rack, Slot
+from cellrack_orchestrator.floor import Chamber, Rack, Slot
 from cellrack_orchestrator.ledger import Ledger
+from cellrack_orchestrator.runs import Programme
 from cellrack_orchestrator.scheduling.matching import RESTORED
-from cellrack_schemas.messages import SILENT_AFTER_S, Heartbeat, Inventory, Offline, Unusable
+from cellrack_schemas.messages import (
+    SILENT_AFTER_S,
+    ChamberOrder,
+    ChamberStatus,
+    Heartbeat,
+    Inventory,
+    Offline,
+    Unusable,
+)
 from cellrack_schemas.record import RunState
 
 LEASE_S = 3.0
@@ -13,6 +22,7 @@ ALARM_AFTER_S = 15.0
 LOST_AFTER_S = 4.0
 SKEW_ALARM_S = 10.0
 MAX_RACKS = 10_000
+UNKNOWN_RUN = "unknown run"
 
 
 class Presence:
@@ -26,14 +36,16 @@ class Presence:
         self._first_mark = ledger.archive.mark
         self._conditions: dict[str, set[str]] = {}
         self._rivals: dict[str, float] = {}
-        self._gone: dict[str, str] = {}
+        self._known_rivals: dict[str, str] = {}
+        self._gone: dict[str, tuple[str, int]] = {}
+        """By rack: the agent that left or was replaced last, and its last beat."""
         self._unclaimed_since: dict[str, float] = {}
-        self._lost_since: dict[int, float] = {}
+        self._at_odds_since: dict[int, float] = {}
 
     def conditions(self, source: str, present: dict[str, str]) -> None:
         """Raise an alarm for each condition that is new. One that lasts is not raised again after its `ack`."""
-        for name in present.keys() - self._conditions.get(source, set()):
-            self._ledger.alarm(source, name, present[name])
+        for name in sorted(present.keys() - self._conditions.get(source, set())):
+            self._ledger.alarm(source, name[:80], present[name][:2000])
         self._conditions[source] = set(present)
 
     def heartbeat(self, name: str, beat: Heartbeat) -> None:
@@ -41,7 +53,8 @@ class Presence:
         if name not in self._floor.racks and len(self._floor.racks) >= MAX_RACKS:
             raise Unusable("too many racks")
         rack = self._floor.racks.setdefault(name, Rack(name))
-        if self._gone.get(name) == beat.agent and rack.heartbeat and beat.beat <= rack.heartbeat.beat + 1:
+        gone, last_beat = self._gone.get(name, (None, 0))
+        if gone == beat.agent and beat.beat <= last_beat + 1:
             raise Unusable("stale")
         if not rack.heartbeat or beat.agent != rack.heartbeat.agent:
             self._admit(rack, beat, now)
@@ -65,12 +78,19 @@ class Presence:
         replaced = rack.record.spool not in ("", beat.spool)
         # After a start of its own, the orchestrator gives the agent that it knows the time to speak first.
         last = rack.heard if rack.heartbeat or not replaced else self._started
-        if now - last < (SILENT_AFTER_S if replaced else LEASE_S):
+        has_runs = any(slot.run and slot.run.ticket for slot in rack.slots.values())
+        # One that ran beside the rack's agent does not end its runs by outlasting a restart or a cut cable.
+        barred = has_runs and self._known_rivals.get(rack.name) == beat.agent
+        if barred or now - last < (SILENT_AFTER_S if replaced else LEASE_S):
             if now - 2 * SILENT_AFTER_S < self._rivals.get(rack.name, -inf) < rack.heard:
                 ledger.alarm(rack.name, "two agents", "a second agent uses this rack's name, and is ignored")
+                self._known_rivals[rack.name] = beat.agent
             self._rivals[rack.name] = now
             raise Unusable("from a second agent")
-        if replaced and any(slot.run and slot.run.ticket for slot in rack.slots.values()):
+        self._rivals.pop(rack.name, None)
+        if rack.heartbeat:
+            self._gone[rack.name] = rack.heartbeat.agent, rack.heartbeat.beat
+        if replaced and has_runs:
             text = "the agent has a new data folder; its runs and the samples that it had not sent are gone"
             ledger.alarm(rack.name, "data folder replaced", text)
         if not rack.heartbeat and beat.lab == ledger.archive.settings["lab"] and beat.mark > self._first_mark:
@@ -101,7 +121,7 @@ class Presence:
         rack = self._floor.racks.get(name)
         if rack and rack.heartbeat and rack.heartbeat.agent == goodbye.agent:
             rack.heard = min(rack.heard, self._ledger.clock.now() - SILENT_AFTER_S)
-            self._gone[name] = goodbye.agent
+            self._gone[name] = goodbye.agent, rack.heartbeat.beat
             self._set_online(rack, False)
 
     def _set_online(self, rack: Rack, online: bool) -> None:
@@ -119,6 +139,7 @@ class Presence:
             if chamber := rack.chambers.get(air.name):
                 before = chamber.trouble, chamber.arrived
                 chamber.status = air
+                _adopt_programme(chamber, air)
                 if before != (chamber.trouble, chamber.arrived):
                     ledger.stirred[chamber], ledger.replan = None, True
                 self.conditions(chamber.name, {"chamber": air.fault} if air.fault else {})
@@ -128,7 +149,14 @@ class Presence:
                 if not before_status or before_status[2:5] != status[2:5]:
                     self._changed(slot, was_ready=bool(before_status and before_status.ready))
                 if slot.run and slot.run.ticket:
-                    self._check_for_loss(slot, beat, now)
+                    self._compare(slot, beat, now)
+                if (
+                    slot.foreign
+                    and status.activity != "running"
+                    and (slot.name, UNKNOWN_RUN) not in ledger.floor.alarms
+                ):
+                    # Nobody could take it further. The channel's next orders withdraw it.
+                    slot.foreign, ledger.stale_slots[slot] = False, None
 
     def _changed(self, slot: Slot, was_ready: bool) -> None:
         ledger, status = self._ledger, slot.status
@@ -138,33 +166,50 @@ class Presence:
             foreign and not ledger.archive.read("SELECT 1 FROM tickets WHERE ticket = ?", status.ticket).fetchone()
         )
         if foreign and not slot.foreign:
-            ledger.alarm(slot.name, "unknown run", "the channel is running a test that this archive does not know")
+            text = "the channel has a test that this archive does not know"
+            ledger.alarm(slot.name, UNKNOWN_RUN, f"{text}; once this is acknowledged, it ends when it next has to wait")
         if foreign != slot.foreign or status.ready != was_ready:
             slot.foreign, ledger.replan = foreign, True
             ledger.stale_slots[slot] = ledger.stirred[slot.chamber] = None
 
-    def _check_for_loss(self, slot: Slot, beat: Heartbeat, now: float) -> None:
-        """The channel has its orders and nothing left to send, and yet it is not running the run."""
+    def _compare(self, slot: Slot, beat: Heartbeat, now: float) -> None:
+        """The channel has its orders and nothing left to send, and yet it is not doing what the archive says."""
         run, status = slot.run, slot.status
         assert run and status
         ordered = slot.foreign or (
             slot.order and slot.order.ticket == run.ticket and slot.order.serial == status.serial
         )
         absent = status.activity == "idle" if status.ticket == run.ticket else run.begun or slot.foreign
-        if not (absent and ordered) or beat.backlog or "spool full" in beat.problems:
-            self._lost_since.pop(run.id, None)
-        elif now - self._lost_since.setdefault(run.id, now) > LOST_AFTER_S:
-            del self._lost_since[run.id]
-            self._ledger.alarm(slot.name, "run lost", f"the channel no longer has run {run.id}", run.id)
-            self._ledger.end(run, RunState.FAILED, "the rack no longer has this run")
+        # The event was acknowledged by an archive that has since been restored.
+        untold = status.ticket == run.ticket and (status.activity == "paused") != bool(run.paused)
+        if not ((absent or untold) and ordered) or beat.backlog or "spool full" in beat.problems:
+            self._at_odds_since.pop(run.id, None)
+        elif now - self._at_odds_since.setdefault(run.id, now) > LOST_AFTER_S:
+            del self._at_odds_since[run.id]
+            if absent:
+                self._ledger.alarm(slot.name, "run lost", f"the channel no longer has run {run.id}", run.id)
+                self._ledger.end(run, RunState.FAILED, "the rack no longer has this run")
+            else:
+                run.paused = "" if run.paused else status.fault or "paused on its channel"
+                self._ledger.changed(run)
 
     def look_for_silence(self) -> None:
         now = self._ledger.clock.now()
-        self._lost_since = {run: since for run, since in self._lost_since.items() if run in self._floor.runs}
+        self._at_odds_since = {run: since for run, since in self._at_odds_since.items() if run in self._floor.runs}
         for rack in self._floor.racks.values():
             silent_s = now - max(rack.heard, self._started)
             if silent_s > SILENT_AFTER_S:
                 self._set_online(rack, False)
                 self._unclaimed_since.pop(rack.name, None)
+                for slot in rack.slots.values():
+                    self._at_odds_since.pop(slot.run.id if slot.run else 0, None)
             if silent_s > ALARM_AFTER_S and any(slot.run and slot.run.ticket for slot in rack.slots.values()):
                 self.conditions(rack.name, {"rack silent": "the rack is silent, and has runs in progress"})
+
+
+def _adopt_programme(chamber: Chamber, air: ChamberStatus) -> None:
+    """A restored archive must not take its own last order for what the chamber is doing."""
+    record = chamber.record
+    if record.order and air.serial > record.order.serial and isfinite(air.target):
+        record.programme = Programme.steady(air.target)
+        record.order = ChamberOrder(chamber=air.name, serial=air.serial, points=[(0.0, air.target)])

@@ -5,24 +5,26 @@ acknowledge and repeat for themselves.
 """
 
 import asyncio
+import itertools
 import logging
 import secrets
 import socket
 import ssl
 import sys
 from collections.abc import Callable, Coroutine, Iterable
-from contextlib import suppress
 from typing import Any
 
 import aiomqtt
 
 from cellrack_schemas.broker import Broker
 from cellrack_schemas.errors import InputError
+from cellrack_schemas.messages import Batch
 from cellrack_schemas.topics import Direction, Packet, topic
 
 RETRY_S = 0.5
-KEEPALIVE_S = 10
+KEEPALIVE_S = 5
 MAX_WAITING = 2000
+MAX_WAITING_BATCHES = 16
 
 log = logging.getLogger(__name__)
 
@@ -44,14 +46,15 @@ class Link:
         self._will = will
         self._password = broker.password.reveal() if broker.password else None
         self._tls = _tls_context(broker)
-        self._waiting: asyncio.Queue[Packet] = asyncio.Queue(MAX_WAITING)
+        self._waiting: asyncio.PriorityQueue[tuple[bool, int, Packet]] = asyncio.PriorityQueue()
+        self._numbers = itertools.count()
 
     def send(self, packets: Iterable[Packet]) -> None:
-        """Never waits. What cannot be sent now is dropped, and the protocol repeats it."""
-        if self.connected:
-            with suppress(asyncio.QueueFull):
-                for packet in packets:
-                    self._waiting.put_nowait(packet)
+        """Never waits. What cannot be sent now is dropped, and the protocol repeats it. Batches go last."""
+        for packet in packets if self.connected else ():
+            bulk = packet.kind == Batch.kind
+            if self._waiting.qsize() < (MAX_WAITING_BATCHES if bulk else MAX_WAITING):
+                self._waiting.put_nowait((bulk, next(self._numbers), packet))
 
     async def serve(self, receive: Callable[[Packet], None], on_connect: Callable[[], None] = lambda: None) -> None:
         """Stay connected until cancelled."""
@@ -85,7 +88,7 @@ class Link:
 
         async def write() -> None:
             while True:
-                packet = await self._waiting.get()
+                *_, packet = await self._waiting.get()
                 await client.publish(self._topic(packet), packet.payload)
 
         tasks = [asyncio.create_task(read()), asyncio.create_task(write())]

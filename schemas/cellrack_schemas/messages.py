@@ -8,10 +8,11 @@ On the bus a run is known by its *ticket*, a random number for one stay on one c
 restored from a backup cannot take one run's samples for another's.
 """
 
-from typing import Annotated, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
+from math import inf
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self, TypeAlias, TypeVar
 
 import msgpack
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from cellrack_schemas.cell import Cell
 from cellrack_schemas.control import Capabilities
@@ -26,6 +27,9 @@ SILENT_AFTER_S = 5.0
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
+MOST_SECONDS = 1e11
+"""Far enough for any clock that is merely wrong, and near enough to be a date."""
+Time = Annotated[float, Field(gt=-MOST_SECONDS / 10, lt=MOST_SECONDS)]
 Id = Annotated[str, Field(max_length=64)]
 Activity: TypeAlias = Literal["idle", "running", "waiting", "paused"]
 
@@ -40,7 +44,7 @@ class ChannelInfo(Record):
     chamber: str
     """`RACK/NAME`."""
     capabilities: Capabilities
-    period_s: Finite
+    period_s: Time
     """The time between two measurements."""
     stations: list[str]
     abuse: bool = False
@@ -65,6 +69,13 @@ class Inventory(Message):
     chambers: list[ChamberInfo]
     instruments: dict[str, InstrumentInfo]
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        used = {name for channel in self.channels for name in channel.instruments.values()}
+        if not used.union(chamber.name for chamber in self.chambers) <= self.instruments.keys():
+            raise ValueError("an instrument is named and not described")
+        return self
+
 
 class ChannelStatus(NamedTuple):
     name: str
@@ -80,7 +91,7 @@ class ChannelStatus(NamedTuple):
     voltage: float
     current: float
     temperature: float
-    time: float
+    time: Time
     step: Count
     cycle: Count
     label: str
@@ -101,7 +112,7 @@ class Heartbeat(Message):
     spool: Id
     """New when its data folder is."""
     beat: Count
-    unix: Finite
+    unix: Time
     inventory: Id
     master: Id
     """The orchestrator process that it obeys."""
@@ -163,15 +174,15 @@ class Batch(Message):
 
 class ChannelOrder(Record):
     channel: str
-    serial: int
+    serial: Count
     cell: str | None = None
     """The serial number of the cell in the holder."""
     spec: Cell | None = None
-    ticket: int = 0
+    ticket: Count = 0
     program: str = ""
     state: bytes | None = None
     """The interpreter to begin with, until the run has begun."""
-    away_s: float = 0.0
+    away_s: Time = 0.0
     """For a run that comes from another station, how long it was between channels."""
     gate: int = 0
     """The last gate that is released."""
@@ -183,7 +194,9 @@ class ChannelOrder(Record):
     hold: str = ""
     """Why the run is to be paused."""
     resume: int = 0
-    """Changes when an operator resumes the run."""
+    """Rises when an operator resumes the run."""
+    known_s: float = inf
+    """The test time up to which the run was known then. A resume does not answer a later alarm."""
     skip: int = 0
     """The step count to skip."""
     stop: tuple[Literal["aborted", "failed"], str] | None = None
@@ -191,7 +204,7 @@ class ChannelOrder(Record):
 
 class ChamberOrder(Record):
     chamber: str
-    serial: int
+    serial: Count
     points: Annotated[list[tuple[Finite, Finite]], Field(min_length=1)]
     """Seconds from now and °C."""
 
@@ -215,7 +228,7 @@ class Orders(Message):
     informed: bool = False
     """The orchestrator has compared the rack's state with its own, so these orders are complete."""
     halt: Count = 0
-    """When this changes, open every circuit."""
+    """A number that is new opens every circuit, once."""
     channels: list[ChannelOrder] = []
     chambers: list[ChamberOrder] = []
     air: dict[str, tuple[float, str]] = {}

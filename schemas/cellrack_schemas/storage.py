@@ -1,5 +1,6 @@
 """Opening the SQLite files that the agent and the orchestrator keep."""
 
+import os
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,6 +9,22 @@ from pathlib import Path
 from cellrack_schemas.errors import InputError
 
 _USER_VERSION = slice(60, 64)
+
+
+class InUse(InputError):
+    """A live process holds the data folder."""
+
+
+def claim(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
+    """Lock the folder of a store. A store that is refused gets no lock file that it did not have."""
+    try:
+        refuse_newer(path, len(migrations))
+    except InputError:
+        if os.path.exists(path.parent / "lock"):  # noqa: PTH110 (Path.exists can raise)
+            # That it is in use matters more.
+            lock_folder(path.parent).close()
+        raise
+    return lock_folder(path.parent)
 
 
 def refuse_newer(path: Path, newest: int) -> None:
@@ -39,21 +56,26 @@ def lock_folder(folder: Path) -> sqlite3.Connection:
     try:
         lock.execute("PRAGMA journal_mode = OFF")
         lock.execute("BEGIN EXCLUSIVE")
-    except sqlite3.OperationalError:
+    except sqlite3.Error as error:
         lock.close()
-        raise InputError(f"the data folder '{folder}' is in use by another cellrack process") from None
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise InUse(f"the data folder '{folder}' is in use by another cellrack process") from None
+        raise InputError(f"cannot use '{folder}' as a data folder: {error}") from None
     return lock
 
 
 def open_store(path: Path, migrations: Sequence[str], durable: bool = True) -> sqlite3.Connection:
     """Migration n is a script that takes format n to n + 1. With `durable`, a commit survives a power cut."""
-    database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    try:
+        database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    except sqlite3.Error as error:
+        raise InputError(f"cannot open '{path}': {error}") from None
     try:
         found = database.execute("PRAGMA user_version").fetchone()[0]
         _check_format(path, found, len(migrations))
+        database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA journal_size_limit = 16000000")
-        database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
         for number, script in enumerate(migrations[found:], found + 1):
             database.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
             # The header must show the format, so that an older cellrack can refuse without opening the file.

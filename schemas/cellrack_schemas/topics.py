@@ -35,7 +35,8 @@ def topic(prefix: str, rack: str, direction: Direction, kind: str) -> str:
 class Dropped(Counter[str]):
     """Counts unusable messages by reason, and logs the 1st, 10th, 100th, ... of each."""
 
-    def note(self, reason: str, packet: Packet) -> None:
+    def note(self, reason: str, packet: Packet, error: Exception | None = None) -> None:
         self[reason] += 1
         if str(self[reason]).rstrip("0") == "1":
-            log.warning("dropped %.40r of rack %.70r: %s (%d so far)", packet.kind, packet.rack, reason, self[reason])
+            text = "dropped %.40r of rack %.70r: %s (%d so far)"
+            log.warning(text, packet.kind, packet.rack, reason, self[reason], exc_info=error)

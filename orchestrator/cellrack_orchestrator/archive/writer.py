@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cellrack_orchestrator.archive.tables import FILE_NAME, MIGRATIONS
-from cellrack_schemas.storage import lock_folder, open_store, refuse_newer, transaction
+from cellrack_schemas.storage import claim, open_store, transaction
 
 
 class Archive:
@@ -17,9 +17,12 @@ class Archive:
     def __init__(self, folder: Path, durable: bool = True) -> None:
         self.folder = folder
         self.path = folder / FILE_NAME
-        refuse_newer(self.path, len(MIGRATIONS))
-        self._lock = lock_folder(folder)
-        self.database = open_store(self.path, MIGRATIONS, durable)
+        self._lock = claim(self.path, MIGRATIONS)
+        try:
+            self.database = open_store(self.path, MIGRATIONS, durable)
+        except BaseException:
+            self._lock.close()
+            raise
         self._pending: list[tuple[str, tuple[Any, ...]]] = []
         self.settings: dict[str, Any] = dict(self.database.execute("SELECT key, value FROM settings"))
         self.mark = int(self.settings.get("mark", 0))
