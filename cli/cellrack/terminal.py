@@ -1,8 +1,10 @@
 """What every command prints with: results on standard output, progress and errors on standard error."""
 
 import json
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Annotated, Any
 
 import typer
@@ -40,10 +42,15 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], title: str 
 
     caption = Text(printable(title), style="bold") if title else None
     result = Table(title=caption, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for heading in headings:
-        result.add_column(heading, overflow="fold")
-    for row in rows:
-        result.add_row(*(Text("" if cell is None else printable(str(cell))) for cell in row))
+    texts = [["" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    columns = [[text for text in column if text] for column in zip_longest(headings, *texts)]
+    # Where the terminal is narrow, sentences wrap before names and numbers are broken.
+    words = [max((len(word) for text in column for word in text.split()), default=0) for column in columns]
+    roomy = sum(words) + 3 * len(words) + 10 <= shutil.get_terminal_size().columns
+    for heading, column in zip(headings, columns, strict=False):
+        result.add_column(heading, overflow="fold", no_wrap=roomy and not any(" " in text for text in column))
+    for row in texts:
+        result.add_row(*map(Text, row))
     return result
 
 

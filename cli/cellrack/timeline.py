@@ -59,7 +59,8 @@ def _bar(run: PlannedRun, start: float, span_s: float, colours: dict[str, str]) 
     look = f"background:{colours[run.procedure]};color:white" if run.run is None else f"background:{_OTHERS}"
     about = f"{run.campaign_name}\n{run.cell}: {run.procedure}\n{when(run.start)} to {when(run.end)}"
     place = f"left:{left:.3%};width:{right - left:.3%}"
-    return f'<div class="bar" style="{place};{look}" title="{escape(about)}">{escape(run.cell)}</div>'
+    label = escape(run.cell) if right - left > 0.025 else ""
+    return f'<div class="bar" style="{place};{look}" title="{escape(about)}">{label}</div>'
 
 
 def timeline(plan: Plan) -> str:

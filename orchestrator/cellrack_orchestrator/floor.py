@@ -35,6 +35,8 @@ class SlotRecord(Stored):
     out_of_service: str = ""
     left: bool = False
     """Nobody took the cell out in time, and the chamber went on with it inside."""
+    abused: bool = False
+    """No other cell's test begins in the chamber until this one is out."""
 
 
 class ChamberRecord(Stored):
@@ -154,9 +156,13 @@ class Floor:
         live = slot.status.time if slot and slot.status and run.begun and slot.status.ticket == run.ticket else 0.0
         return max(live if isfinite(live) else 0.0, run.time)
 
+    def worked_s(self, run: Run) -> float:
+        """Without its waits, as in a program's estimate."""
+        return max(0.0, (self.elapsed_s(run) if run.waits_since is None else run.waits_since) - run.waited_s)
+
     def remaining_s(self, run: Run) -> float:
         estimate = self.programs[run.program].estimate_s
-        return max(estimate - self.elapsed_s(run), 0.02 * estimate)
+        return max(estimate - self.worked_s(run), 0.02 * estimate)
 
     def take_stock(self, rack: Rack, inventory: Inventory) -> list[Slot]:
         """Lay out a rack's channels and chambers. Returns the channels that it no longer has."""

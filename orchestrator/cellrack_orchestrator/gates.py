@@ -1,5 +1,7 @@
 """Follows a run through the events that its channel sends, and takes it past the gates that need no scheduling."""
 
+from math import isfinite
+
 from cellrack_orchestrator import prompts
 from cellrack_orchestrator.floor import Slot
 from cellrack_orchestrator.ledger import Ledger
@@ -37,6 +39,7 @@ class Gates:
                 event.model_copy(update={"text": run.stop[1], "data": {"state": "failed"}}),
             )
         ledger.record(run.id, event)
+        self._count_waiting(run, event)
         if event.kind in (EventKind.RESULT, EventKind.NOTE, EventKind.DEVIATION, EventKind.RELEASED):
             return
         run.time = event.time or run.time
@@ -55,6 +58,16 @@ class Gates:
             run.gate, run.last_gate, run.saved = gate[0], gate[0].number, event.state
             run.values, run.verdict = {}, ""
             self._open(run, slot, *gate)
+
+    def _count_waiting(self, run: Run, event: Event) -> None:
+        if event.time is None or not isfinite(event.time):
+            return
+        over = event.kind == EventKind.RELEASED or (event.kind == EventKind.RESUMED and not run.gate)
+        if event.kind in (EventKind.GATE, EventKind.PAUSED) and run.waits_since is None:
+            run.waits_since = event.time
+        elif over and run.waits_since is not None:
+            run.waited_s, run.waits_since, run.time = run.waited_s + event.time - run.waits_since, None, event.time
+            self._ledger.changed(run)
 
     def _parse(self, run: Run, event: Event) -> tuple[tuple[OpenGate, Interpreter] | None, RunState | None]:
         if event.kind == EventKind.ENDED:

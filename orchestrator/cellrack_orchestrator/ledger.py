@@ -154,6 +154,7 @@ class Ledger:
     def hold_cell(self, slot: Slot, cell: str | None, spec: Cell | None = None) -> None:
         """Record what is in a holder."""
         self.floor.holders.pop(slot.record.cell or "", None)
+        slot.record.abused &= cell == slot.record.cell
         slot.record.cell, slot.record.spec, slot.record.left = cell, spec, False
         if cell:
             self.floor.holders[cell] = slot

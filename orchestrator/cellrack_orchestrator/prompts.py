@@ -122,5 +122,6 @@ def arm(ledger: Ledger, who: str, run: Run, name: str) -> None:
     if len(slot.chamber.runs) > 1 or strangers(slot.chamber):
         raise InputError(f"another cell is in {slot.chamber.name}")
     ledger.audit(who, "arm", run.name, run)
-    run.armed = True
+    run.armed = slot.record.abused = True
+    ledger.slot_changed(slot)
     ledger.release(run)

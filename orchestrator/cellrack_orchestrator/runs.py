@@ -114,6 +114,10 @@ class Run(Stored):
     time: float = 0.0
     samples: int = 0
     """Both as of its last event."""
+    waited_s: float = 0.0
+    """At gates and in pauses that are over."""
+    waits_since: float | None = None
+    """In test time."""
     missing: int = 0
     """Samples that the channel took and the archive does not hold."""
     simulated: bool = False

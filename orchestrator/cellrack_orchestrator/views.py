@@ -94,7 +94,7 @@ class Views:
         )
 
     def _progress(self, run: Run) -> float:
-        return min(self._floor.elapsed_s(run) / max(self._floor.programs[run.program].estimate_s, 1.0), 0.99)
+        return min(self._floor.worked_s(run) / max(self._floor.programs[run.program].estimate_s, 1.0), 0.99)
 
     def _prompt(self, run: Run) -> PromptView | None:
         if not (run.gate and run.asks):

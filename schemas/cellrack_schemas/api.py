@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Annotated, Literal
 
-from pydantic import Base64Bytes, Field
+from pydantic import Base64Bytes, BeforeValidator, Field
 
 from cellrack_schemas.fields import Name
 from cellrack_schemas.record import AuditEntry, Record, Result, RunState
@@ -259,8 +259,13 @@ class Stopped(Record):
     unconfirmed: list[str]
 
 
+def _encodable(value: object) -> object:
+    """JSON can hold half of a surrogate pair, which no message could then quote."""
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value
+
+
 class NewToken(Record):
-    name: Name
+    name: Annotated[Name, BeforeValidator(_encodable)]
     role: Role
 
 

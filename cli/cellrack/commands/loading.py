@@ -103,11 +103,11 @@ def _report(client: "Client", run: "RunView") -> bool:
     if run.refusal:
         say(f"{where}: REFUSED, {run.refusal}. No current has flowed; put it right and load it again")
         return False
-    readings = [event.text for event in client.events(run.id) if event.kind == "started"]
-    if run.state == "loading" or not readings:
+    stays = [event for event in client.events(run.id) if event.kind in ("started", "parked")]
+    if not stays or stays[-1].kind == "parked":
         tell(f"{where}: loaded, and its voltage is checked when run {run.id} starts ({run.reason})")
     else:
-        tell(f"{where}: accepted, {readings[-1]}; run {run.id} ({run.procedure}) has started")
+        tell(f"{where}: accepted, {stays[-1].text}; run {run.id} ({run.procedure}) has started")
     return True
 
 

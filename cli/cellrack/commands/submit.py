@@ -35,13 +35,15 @@ def submit(
             say(f"warning: {warning}")
         if receipt.duplicate:
             say(f"This was already submitted as campaign {queued.id}, and is not run twice; --again would")
+        count = sum(queued.counts.values())
+        summary = f"Campaign {queued.id}: {count} run{'s' * (count != 1)}"
         if not (wait or out):
             if as_json:
                 print_json(receipt.model_dump(mode="json"))
             else:
-                print(f"Campaign {queued.id}: {sum(queued.counts.values())} runs")
+                print(summary)
             return
-        say(f"Campaign {queued.id}: {sum(queued.counts.values())} runs")
+        say(summary)
         _follow(client, queued.id, out, as_json)
 
 
@@ -59,7 +61,7 @@ def wait(
     one_of(target, campaign)
     with connect() as client:
         if not target:
-            _follow(client, campaign or 0, out, as_json)
+            _follow(client, client.campaign(campaign or 0).id, out, as_json)
         run = find_run(client, target or "")
         by_number = target in (str(run.id), f"run:{run.id}") and target != run.cell
         _follow(

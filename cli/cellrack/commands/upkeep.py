@@ -78,6 +78,8 @@ def override(
 
     Each such run records a deviation.
     """
+    if not 0 < days <= 366:
+        raise InputError(f"found {days:g} for --days, wanted more than 0 and at most 366")
     with connect() as client:
         client.override_calibration(instrument, reason, days)
     tell(f"{instrument} may take new runs for {days:g} days")

@@ -27,7 +27,7 @@ def watch(
 
     from cellrack.screen import screen
 
-    console = Console()
+    console, every = Console(), max(0.1, every)
     with connect() as client, suppress(KeyboardInterrupt):
         status, chores, trouble = client.status(), client.loading(), ""
         if rack and rack not in (known := [each.name for each in status.racks]):

@@ -3,7 +3,7 @@
 from cellrack_orchestrator.floor import Chamber, Floor, Slot
 from cellrack_orchestrator.ledger import ORCHESTRATOR, Ledger
 from cellrack_orchestrator.runs import ROOM, Programme, Run
-from cellrack_orchestrator.scheduling.loading import strangers, too_early
+from cellrack_orchestrator.scheduling.loading import strangers
 from cellrack_orchestrator.scheduling.matching import unfit, unusable
 from cellrack_orchestrator.scheduling.thermal import programme_of
 from cellrack_procedures import program
@@ -195,7 +195,8 @@ class Conductor:
 def _idle(slot: Slot, run: Run, wanted: Programme | None) -> bool:
     """Whether a run is using up the others' patience."""
     if not run.ticket:
-        return not too_early(slot.chamber)
+        # The time that the chamber takes to come back to room temperature is nobody's fault.
+        return slot.chamber.arrived or slot.chamber.record.programme != ROOM
     status = slot.status
     if not (slot.rack.online and status) or status.activity == "running":
         # A run on a silent rack may be charging, so it holds the temperature however long the silence lasts.

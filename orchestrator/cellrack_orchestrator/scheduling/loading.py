@@ -58,6 +58,8 @@ def _why_unload(floor: Floor, slot: Slot, emptying: bool, unix: float) -> str:
         return f"it goes to {queue[0].channel}"
     if slot.run:
         return f"the channel is needed for {slot.run.cell}"
+    if slot.record.abused and chamber.runs:
+        return "it has been through an abuse test, and the chamber is needed"
     if emptying:
         return "the chamber is needed for another temperature programme"
     if not queue:
@@ -113,9 +115,10 @@ def holding_back(floor: Floor, slot: Slot, run: Run, others: list[Slot], unix: f
     if reason := doubt(floor, slot, run):
         return f"{reason}; check the cell and load it again"
     if slot.record.cell != run.cell:
-        return unusable(slot, unix) or too_early(slot.chamber) or f"load the cell into {slot.name}"
-    if others and _needs_it_empty(floor, run):
-        return removal(others)
+        first = f"unload {slot.record.cell}, then " if slot.record.cell else ""
+        return unusable(slot, unix) or too_early(slot.chamber) or f"{first}load the cell into {slot.name}"
+    if in_the_way := others if _needs_it_empty(floor, run) else [other for other in others if other.record.abused]:
+        return removal(in_the_way)
     return run.hold or unusable(slot, unix) or too_early(slot.chamber)
 
 

@@ -1,0 +1,1 @@
+from support.house import house as house
