@@ -1,5 +1,6 @@
 """The agent's logic. It has no threads, sockets or clock of its own, so a whole lab can be simulated around it."""
 
+import logging
 import secrets
 import sqlite3
 from collections import deque
@@ -12,7 +13,7 @@ from cellrack_agents.allegiance import Allegiance
 from cellrack_agents.keeper import Keeper
 from cellrack_agents.library import Library
 from cellrack_agents.outbox import Outbox
-from cellrack_agents.rig import Rig
+from cellrack_agents.rig import Rig, claim_cyclers
 from cellrack_agents.spool import FILE_NAME, MIGRATIONS, Spool
 from cellrack_agents.uplink import WINDOW, Uplink
 from cellrack_schemas import messages
@@ -26,6 +27,8 @@ from cellrack_schemas.topics import Dropped, Packet
 FLUSH_S = 0.5
 SHORTEST_BEAT_S = 0.02
 MARKS_UNSAVED = 100
+
+log = logging.getLogger(__name__)
 
 
 class Agent:
@@ -46,7 +49,7 @@ class Agent:
         self._beat_soon = True
         with ExitStack() as stack:
             stack.callback(self.rig.close)
-            stack.callback(self._take_over(data).close)
+            self._take_over(data, stack)
             try:
                 self.spool = Spool(data, self.id, durable)
                 stack.callback(self.spool.close)
@@ -54,6 +57,8 @@ class Agent:
                 self._restore()
             except sqlite3.Error as error:
                 raise InputError(f"cannot use '{data / FILE_NAME}': {error}") from None
+            if len(messages.encode(self.rig.inventory(self.id))) > 0.95 * messages.MAX_BYTES:
+                raise InputError("this rack has too many channels for one agent; split it into several racks")
             self.rig.first_scan()
             self._resources = stack.pop_all()
         self._started = clock.now()
@@ -65,17 +70,20 @@ class Agent:
         if self.rig.simulation and rack.speed > 1:
             self.rig.simulation.held = self._clock_is_held
 
-    def _take_over(self, data: Path) -> sqlite3.Connection:
+    def _take_over(self, data: Path, stack: ExitStack) -> None:
         """Outputs go off before the spool is opened, and even if it is refused; but not under a live agent."""
+        refusal = None
         try:
-            lock = claim(data / FILE_NAME, MIGRATIONS)
+            stack.callback(claim(data / FILE_NAME, MIGRATIONS).close)
         except InUse:
             raise
-        except InputError:
-            self.rig.switch_off()
-            raise
+        except InputError as error:
+            refusal = error
+        if lock := claim_cyclers(self.rack):
+            stack.callback(lock.close)
         self.rig.switch_off()
-        return lock
+        if refusal:
+            raise refusal
 
     def _restore(self) -> None:
         known = self.spool.settings.get("rack")
@@ -123,7 +131,7 @@ class Agent:
 
     def _obey(self, orders: Orders) -> None:
         now, rig = self._clock.now(), self.rig
-        committed = orders.lab != self._allegiance.lab and (
+        committed = orders.master != self._allegiance.master and (
             self.spool.count > 0 or any(channel.activity != "idle" for channel in rig.channels.values())
         )
         if self._allegiance.admit(orders, now, committed):
@@ -201,6 +209,7 @@ class Agent:
         saved = int(self.spool.settings.get("mark", 0))
         self._keeper.flush(halted=self._halted, mark=saved if 0 <= mark - saved < MARKS_UNSAVED else mark)
         if self._keeper.full and not was_full:
+            log.warning("every run is paused: %s", self._keeper.full)
             # Idle channels too: the order to begin may be waiting in their lane.
             for channel in self.rig.channels.values():
                 self.rig.lane_of[channel].post(channel, partial(channel.pause, self._keeper.full))

@@ -24,7 +24,9 @@ class Allegiance:
         self._heard = -inf
         self._beats: deque[tuple[int, float]] = deque()
         self._rival = "", -inf
-        self._known_rival = ""
+        self._answered = 0
+        self._rivals: dict[str, int] = {}
+        """The orchestrators that were turned away, and the beat at which first."""
 
     def alive(self, now: float) -> bool:
         return now - self._heard < SILENT_AFTER_S
@@ -52,7 +54,7 @@ class Allegiance:
         new = orders.master != self.master
         if new:
             self._change_to(orders, now, committed)
-        self._heard, self.mark = now, max(self.mark, orders.mark)
+        self._heard, self._answered, self.mark = now, max(self._answered, orders.beat), max(self.mark, orders.mark)
         return new
 
     def _change_to(self, orders: Orders, now: float, committed: bool) -> None:
@@ -62,15 +64,16 @@ class Allegiance:
             raise Unusable("from another orchestrator")
         # After a start, the rack's own lab gets the time to speak first.
         last = max(self._heard, self._started if foreign or orders.mark < self.mark else -inf)
-        # One that ran beside the master is a copy, and must not get the samples while the master restarts.
-        if now - last < (RIVALS_LEASE_S if committed and orders.master == self._known_rival else LEASE_S):
-            # A restarted orchestrator waits out the lease too, so it is a rival only once the master speaks again.
-            if self._rival[1] < self._heard and now - self._rival[1] < RIVAL_REMEMBERED_S:
+        if len(self._rivals) > 10:
+            del self._rivals[next(iter(self._rivals))]
+        # A restarted orchestrator waits out the lease too, so it is a rival only if the master answers a later beat.
+        beside = self._answered > self._rivals.setdefault(orders.master, self.beat)
+        # A rival must not get the samples while the master restarts.
+        if now - last < (RIVALS_LEASE_S if beside and committed else LEASE_S):
+            if beside:
                 self._rival = "a second orchestrator asks for this rack, and is ignored", now
-                self._known_rival = orders.master
-            else:
-                self._rival = self.problem(now), now
             raise Unusable("from another orchestrator")
+        del self._rivals[orders.master]
         if orders.lab != self.lab:
             self._spool.remember(lab=orders.lab, mark=0)
         # The new master has seen the old mark in a heartbeat, so a restored archive is reported only once.

@@ -214,6 +214,8 @@ class Channel:
         assert self._outage
         outage, self._outage = self._outage, None
         reason = objection(run.interpreter.program.cell, outage, run.look(), self._resume_within_s)
+        if run.armed and not run.interpreter.state.made_safe:
+            reason = "it is armed, and no abuse step begins by itself after an outage"
         if reason := reason or (run.fault.text if run.fault else None):
             run.alarm("interrupted", f"the run waits for an operator: {reason}")
         else:
@@ -261,7 +263,7 @@ class Channel:
             self._outage = Outage(state.last, went_back)
         if outage_s > self._resume_within_s:
             # Whoever asked for a resume before the outage has gone home.
-            run.alarmed_at = state.time + outage_s
+            run.alarmed_at = state.time + self._resume_within_s
         run.doubt_until = checkpoint.doubt_until if checkpoint.clean else state.active + UNSAVED_S
         watched = checkpoint.clean or self._driver.simulated or self._output.cycler.capabilities.watchdog
         if state.leg.setpoint != REST and not watched:

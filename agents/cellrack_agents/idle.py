@@ -33,11 +33,11 @@ class IdleWatch:
         self.answers = not unread
         self.last = Measurement(wiring.clock.now(), voltage, current, wiring.thermocouple())
         fault = guard.check(self.last, REST, testing=False) if guard else None
-        if fault and fault.name == "under-voltage":
-            # The cell was taken out, or is flat; a run would be refused.
-            fault = None
-        if guard and guard.flows(current):
+        if guard and fault and guard.flows(current):
             # Something else has switched it on.
             wiring.output.is_off = False
+        elif fault and fault.name == "under-voltage":
+            # The cell was taken out, or is flat; a run would be refused.
+            fault = None
         self.fault = fault = fault if fault and fault.fatal else unread or fault
         return fault if guard and fault and (not before or before.name != fault.name) else None

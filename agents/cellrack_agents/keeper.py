@@ -1,6 +1,5 @@
 """Moves what the lanes have recorded into the spool, and says when there is no room for it."""
 
-import logging
 import sqlite3
 from collections import deque
 
@@ -11,8 +10,6 @@ SPOOL_WARNING = 0.8
 DISK_WARNING_BYTES = 500_000_000
 DISK_RESERVE_BYTES = 50_000_000
 LOOSE_HARVESTS = 500
-
-log = logging.getLogger(__name__)
 
 
 class Keeper:
@@ -27,7 +24,7 @@ class Keeper:
         self._spool = spool
         self._outbox = outbox
         self._limit = limit_mb * 1e6
-        self._error = ""
+        self._error = self._unjudged = ""
         self._harvests: list[Harvest] = []
         self._packed: list[bytes] = []
         self._checkpoints: dict[str, bytes] = {}
@@ -35,9 +32,8 @@ class Keeper:
         self._questions: deque[tuple[int, int]] = deque()
 
     def failed(self, error: Exception) -> None:
-        if not self._error:
-            log.error("cannot use the spool: %s", error)
-        self._error = str(error)
+        """Of any use of the spool. It counts until the flush after the next."""
+        self._unjudged = str(error)
 
     def acknowledged(self, sequence: int) -> None:
         while self._questions and self._questions[0][0] <= sequence:
@@ -57,11 +53,11 @@ class Keeper:
             self._harvests = []
         try:
             self._write(settings)
-            self._error = ""
             free = self._spool.free_bytes()
         except (sqlite3.Error, OSError) as error:
             self.failed(error)
             free = 0
+        self._error, self._unjudged = self._unjudged, ""
         self._judge(free)
 
     def _write(self, settings: dict[str, int]) -> None:
@@ -80,7 +76,7 @@ class Keeper:
         state = f"the spool holds {used / 1e6:.1f} of {limit / 1e6:g} MB, and {free / 1e6:.0f} MB of disk are free"
         self.full = ""
         if self._error:
-            self.full = f"the spool cannot be written: {self._error}"
+            self.full = f"the spool cannot be used: {self._error}"
         elif used >= limit or free < DISK_RESERVE_BYTES:
             self.full = f"the spool is full: {state}"
         filling = used >= SPOOL_WARNING * limit or free < DISK_WARNING_BYTES

@@ -2,6 +2,8 @@
 
 import hashlib
 import logging
+import sqlite3
+import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -21,8 +23,10 @@ from cellrack_agents.sensors import Probe, Scanner, direct_probe
 from cellrack_agents.wiring import Wiring
 from cellrack_schemas import rack as schema
 from cellrack_schemas.clock import Clock
+from cellrack_schemas.errors import InputError
 from cellrack_schemas.messages import ChamberInfo, ChannelInfo, Inventory, encode
 from cellrack_schemas.record import InstrumentInfo
+from cellrack_schemas.storage import InUse, lock_folder
 
 IDLE_S = 1.0
 IDLE_ON_A_FAST_CLOCK_S = 30.0
@@ -182,6 +186,19 @@ class Rig:
     def close(self) -> None:
         for connection in self.connections.values():
             connection.close()
+
+
+def claim_cyclers(rack: schema.Rack) -> sqlite3.Connection | None:
+    """Keeps out an agent that is started on this PC with the same rack file and another data folder."""
+    cyclers = [(rack.instruments[c.cycler.instrument].settings, c.cycler.port) for c in rack.channels.values()]
+    outputs = sorted(f"{each['address']} {each.get('unit')} {port}" for each, port in cyclers if "address" in each)
+    name = hashlib.sha256(repr(outputs).encode()).hexdigest()[:16]
+    try:
+        return lock_folder(Path(tempfile.gettempdir(), f"cellrack-cyclers-{name}")) if outputs else None
+    except InUse:
+        raise InUse("this rack's cyclers are in use by another cellrack agent on this PC") from None
+    except (InputError, OSError):
+        return None
 
 
 def _at_once(jobs: Sequence[Callable[[], object]]) -> None:

@@ -28,7 +28,8 @@ class Dispatcher:
         """Work out the orders that may have changed. Returns those that did."""
         changed: dict[Rack, list[Slot]] = {}
         for slot in self._ledger.stale_slots:
-            if slot.rack.online and slot.status and not slot.foreign:
+            # For a rack that has just gone too, so that a resume rests on what was known when it was given.
+            if (slot.rack.online or slot.order) and slot.status and not slot.foreign:
                 before = slot.order
                 order = self._order(slot, before.serial if before else slot.status.serial + SERIALS_IN_FLIGHT)
                 if order != before or slot.status.serial > order.serial:

@@ -18,6 +18,8 @@ from cellrack_schemas.messages import (
 from cellrack_schemas.record import RunState
 
 LEASE_S = 3.0
+RIVALS_LEASE_S = 600.0
+LONGEST_DELAY_S = 10.0
 ALARM_AFTER_S = 15.0
 LOST_AFTER_S = 4.0
 SKEW_ALARM_S = 10.0
@@ -35,8 +37,8 @@ class Presence:
         self._started = ledger.clock.now()
         self._first_mark = ledger.archive.mark
         self._conditions: dict[str, set[str]] = {}
-        self._rivals: dict[str, float] = {}
-        self._known_rivals: dict[str, str] = {}
+        self._rivals: dict[str, dict[str, float]] = {}
+        """By rack: the agents that were turned away, and when first."""
         self._gone: dict[str, tuple[str, int]] = {}
         """By rack: the agent that left or was replaced last, and its last beat."""
         self._unclaimed_since: dict[str, float] = {}
@@ -73,21 +75,27 @@ class Presence:
             present["two orchestrators"] = f"the rack belongs to {whose}, so this one does not command it"
         self.conditions(name, present)
 
+    def _wait_out_lease(self, rack: Rack, agent: str, replaced: bool, has_runs: bool, now: float) -> None:
+        rivals = self._rivals.setdefault(rack.name, {})
+        if len(rivals) > 10:
+            del rivals[next(iter(rivals))]
+        # With the same data folder it is most likely the successor, and the old agent's last heartbeats are late.
+        beside = rack.heard > rivals.setdefault(agent, now) + (0.0 if replaced else LONGEST_DELAY_S)
+        # After a start of its own, the orchestrator gives the agent that it knows the time to speak first.
+        last = rack.heard if rack.heartbeat or not replaced else self._started
+        # One that ran beside the rack's agent does not end its runs by outlasting a restart or a cut cable.
+        if now - last < (RIVALS_LEASE_S if beside and has_runs else SILENT_AFTER_S if replaced else LEASE_S):
+            if beside:
+                rivals[agent] = -inf
+                self._ledger.alarm(rack.name, "two agents", "a second agent uses this rack's name, and is ignored")
+            raise Unusable("from a second agent")
+        del rivals[agent]
+
     def _admit(self, rack: Rack, beat: Heartbeat, now: float) -> None:
         ledger = self._ledger
         replaced = rack.record.spool not in ("", beat.spool)
-        # After a start of its own, the orchestrator gives the agent that it knows the time to speak first.
-        last = rack.heard if rack.heartbeat or not replaced else self._started
         has_runs = any(slot.run and slot.run.ticket for slot in rack.slots.values())
-        # One that ran beside the rack's agent does not end its runs by outlasting a restart or a cut cable.
-        barred = has_runs and self._known_rivals.get(rack.name) == beat.agent
-        if barred or now - last < (SILENT_AFTER_S if replaced else LEASE_S):
-            if now - 2 * SILENT_AFTER_S < self._rivals.get(rack.name, -inf) < rack.heard:
-                ledger.alarm(rack.name, "two agents", "a second agent uses this rack's name, and is ignored")
-                self._known_rivals[rack.name] = beat.agent
-            self._rivals[rack.name] = now
-            raise Unusable("from a second agent")
-        self._rivals.pop(rack.name, None)
+        self._wait_out_lease(rack, beat.agent, replaced, has_runs, now)
         if rack.heartbeat:
             self._gone[rack.name] = rack.heartbeat.agent, rack.heartbeat.beat
         if replaced and has_runs:

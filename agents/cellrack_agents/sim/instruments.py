@@ -41,6 +41,8 @@ SPEED = units.Kind("a speed", units.LENGTH.dimension.times(units.DURATION.dimens
 FASTEST_S = 0.001
 SENSORS = ("force", "displacement", "interlock")
 OUTPUTS = (".contactor", ".press")
+SHELF = 1000
+"""How many cells outside its holders a cycler remembers."""
 DRIFT_K = 100.0
 """How far past its range a drifting chamber gets."""
 
@@ -117,9 +119,13 @@ class SimulatedCycler:
         return self._holders[port]
 
     def load(self, port: str, serial: str, cell: Cell, air: Callable[[], float | None]) -> None:
-        specimen = self._specimens.get(serial)
+        specimen = self._specimens.pop(serial, None)
         if specimen is None or specimen.sheet != cell:
-            specimen = self._specimens[serial] = Specimen(serial, cell, self._rig.now())
+            specimen = Specimen(serial, cell, self._rig.now())
+        self._specimens[serial] = specimen
+        if len(self._specimens) > SHELF + len(self._holders):
+            loaded = {holder.specimen for holder in self._holders.values()}
+            del self._specimens[next(name for name, each in self._specimens.items() if each not in loaded)]
         for holder in self._holders.values():
             if holder.specimen is specimen:
                 holder.take()
