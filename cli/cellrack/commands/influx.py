@@ -12,7 +12,7 @@ from cellrack_schemas.errors import InputError
 SAY_EVERY_S = 5.0
 
 app = typer.Typer()
-influx = typer.Typer(help="Work with the lab's InfluxDB.", no_args_is_help=True)
+influx = typer.Typer(help="Work with the lab's InfluxDB.", no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(influx, name="influx")
 
 

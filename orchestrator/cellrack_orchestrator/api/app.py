@@ -6,20 +6,20 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
-from cellrack_orchestrator.api import campaigns, documents, lab, reference, runs
+from cellrack_orchestrator.api import campaigns, documents, lab, metrics, reference, runs, wall
 from cellrack_orchestrator.api.desk import Services
 from cellrack_orchestrator.api.door import Door
 from cellrack_orchestrator.archive.reader import Missing
 from cellrack_schemas.errors import InputError
 
-PUBLIC = ("/health", "/docs", "/openapi.json")
+PUBLIC = ("/health", "/docs", "/openapi.json", *wall.PUBLIC)
 
 
 def create_app(services: Services) -> FastAPI:
     app = FastAPI(title="cellrack", version=version("cellrack"), docs_url=None, redoc_url=None)
     app.state.services = services
     app.add_middleware(Door, access=services.access, public=PUBLIC)
-    for module in (campaigns, runs, lab, documents, reference):
+    for module in (campaigns, runs, lab, documents, wall, metrics, reference):
         app.include_router(module.router)
 
     @app.get("/health", tags=["lab"])

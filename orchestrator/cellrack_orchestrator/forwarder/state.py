@@ -2,17 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import get_args
 
 from cellrack_orchestrator.core import Orchestrator
 from cellrack_orchestrator.forwarder.lines import Value, line, series, stamp
 from cellrack_orchestrator.forwarder.subjects import campaign_tag
 from cellrack_orchestrator.forwarder.summaries import alarm_line
 from cellrack_orchestrator.views import Views
-from cellrack_schemas.api import CampaignView, ChannelView, Status
+from cellrack_schemas.api import CampaignView, Status
 from cellrack_schemas.record import Record, RunState
-
-CHANNEL_STATES: tuple[str, ...] = get_args(ChannelView.model_fields["state"].annotation)
+from cellrack_schemas.states import CHANNEL_STATES, STATE_CODES
 
 
 class State(Record):
@@ -82,7 +80,7 @@ def _channels(state: State) -> Iterator[_Point]:
         fields = channel.model_dump(include={"state", "step", "reason", "run", "voltage", "current", "temperature"})
         fields |= {
             "cell": channel.cell or "",
-            "shown": "alarm" if channel.alarm else channel.state,
+            "code": STATE_CODES["alarm" if channel.alarm else channel.state],
             "progress": channel.progress,
             "over_temperature": None if limit is None or temperature is None else temperature - limit,
         }
@@ -93,9 +91,9 @@ def _chambers(state: State) -> Iterator[_Point]:
     for chamber in state.status.chambers:
         fields = chamber.model_dump(exclude={"name"})
         if chamber.temperature is not None and chamber.target is not None:
-            held = chamber.runs and chamber.name not in state.unsettled
             fields["error"] = chamber.temperature - chamber.target
-            fields["drift"] = abs(fields["error"]) if held else 0.0
+            fields["away"] = abs(fields["error"]) if chamber.runs else 0.0
+            fields["drift"] = 0.0 if chamber.name in state.unsettled else fields["away"]
         yield series("chambers", chamber=chamber.name), fields
 
 

@@ -60,10 +60,11 @@ def result_lines(subject: Subject, number: int, event: Event) -> Iterator[bytes]
         )
         key = series("results", **subject.tags, quantity=result.quantity, unit=result.unit, conditions=conditions)
         turn = result.conditions.get("round")
-        fields = {"value": result.value, "reported": result.reported, "round": None if isinstance(turn, str) else turn}
+        fields: dict[str, Value] = {"value": result.value, "reported": result.reported}
+        fields["round"] = None if isinstance(turn, str) else turn
         yield line(key, fields, stamp(event.unix, number))
 
 
 def alarm_line(measurement: str, alarm: Alarm, unix: float) -> bytes:
-    fields = {"id": alarm.id, "text": alarm.text, "run": alarm.run}
+    fields: dict[str, Value] = {"id": alarm.id, "text": alarm.text, "run": alarm.run}
     return line(series(measurement, source=alarm.source, alarm=alarm.name), fields, stamp(unix, alarm.id))

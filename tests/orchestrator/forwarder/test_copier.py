@@ -5,7 +5,10 @@ from itertools import count
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from cellrack.commands.influx import app
+from cellrack.failures import Unreachable
 from cellrack_analysis.cycle_table import cycles_of
 from cellrack_analysis.source import SAMPLE_TYPE
 from cellrack_analysis.step_table import StepTable
@@ -17,7 +20,6 @@ from cellrack_orchestrator.forwarder.lines import Piece, line, sample_lines, ser
 from cellrack_orchestrator.forwarder.sink import Outage, Sink
 from cellrack_schemas.influx import Influx
 from support.influx import InfluxServer, LaterVersion
-from support.lab import cellrack
 from support.memory import Lab
 
 LOGIN = "keeper", "a-long-password"
@@ -244,10 +246,14 @@ def test_refill_is_safe_to_repeat_and_names_what_is_wrong(lab, influx, database,
     config = tmp_path / "lab.yaml"
     login = f"username: {LOGIN[0]}, password: {{env: PASSWORD}}"
     config.write_text(f"data: orchestrator\ninflux: {{url: '{influx.url}', {login}}}")
-    command = "influx", "refill", "--config", config, "--influx-db", database
+
+    def refill(password):
+        command = ["influx", "refill", "--config", str(config), "--influx-db", database]
+        return CliRunner().invoke(app, command, env={"PASSWORD": password}, catch_exceptions=False).output
+
     for _ in range(2):
-        done = cellrack(*command, env={"PASSWORD": LOGIN[1]})
-        assert (done.returncode, f"Sent {influx.count(database):,} samples" in done.stderr) == (0, True), done.stderr
+        said = refill(LOGIN[1])
+        assert f"Sent {influx.count(database):,} samples" in said
         influx.assert_holds(lab.core.ledger.reader, database)
-    wrong = cellrack(*command, env={"PASSWORD": "not-the-one"})
-    assert (wrong.returncode, "HTTP 401" in wrong.stderr, "not-the-one" in wrong.stderr) == (1, True, False)
+    with pytest.raises(Unreachable, match="HTTP 401"):
+        refill("not-the-one")

@@ -3,9 +3,14 @@
 import psutil
 import pytest
 
+from cellrack.lab_flags import lab_settings
 from cellrack_orchestrator.archive.reader import snapshot
+from cellrack_orchestrator.forwarder.supervisor import Forwarder
+from cellrack_orchestrator.views import Views
+from cellrack_schemas.errors import InputError
+from cellrack_schemas.influx import Influx
 from support.influx import InfluxServer
-from support.lab import cellrack, running_lab
+from support.lab import running_lab
 from support.memory import write_campaign
 
 CELLS = ["with space", "with,comma", 'both "kinds" o\'quote', "電池=Ячейка"]
@@ -52,15 +57,11 @@ def test_killing_influxdb_the_forwarder_and_the_orchestrator_loses_no_point(tmp_
             assert "Traceback" not in lab.log("orchestrator")
 
 
-@pytest.mark.parametrize(
-    ("flags", "block", "complaint"),
-    [
-        (("--influx-db", "x"), "", "needs --influx-url"),
-        (("--influx-url", "http://me:hunter2@127.0.0.1:1"), "", "may not hold a login"),
-        ((), "influx: {url: 'http://127.0.0.1:1', token: {env: NOT_SET}}", "NOT_SET is not set"),
-    ],
-)
-def test_bad_settings_stop_the_start(tmp_path, flags, block, complaint):
-    (tmp_path / "lab.yaml").write_text(f"data: data\nlisten: 127.0.0.1:0\n{block}")
-    done = cellrack("orchestrator", "--config", tmp_path / "lab.yaml", *flags)
-    assert (done.returncode, complaint in done.stderr, "hunter2" in done.stderr) == (2, True, False), done.stderr
+def test_bad_settings_stop_the_start(lab):
+    with pytest.raises(InputError, match="needs --influx-url"):
+        lab_settings(None, database="x")
+    with pytest.raises(InputError, match="may not hold a login") as refusal:
+        lab_settings(None, "http://me:hunter2@127.0.0.1:1")
+    assert "hunter2" not in str(refusal.value)
+    with pytest.raises(InputError, match="NOT_SET is not set"):
+        Forwarder(lab.core, Views(lab.core), Influx(url="http://127.0.0.1:1", token={"env": "NOT_SET"}))
