@@ -16,6 +16,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+soak: .venv/installed-dev
+	$(BIN)/python tests/soak.py
+
+bench: .venv/installed-dev servers
+	PYTHONPATH=tests $(BIN)/python benchmarks/run.py $(PARTS)
+
 servers:
 	@sh .ci/install-servers
 

@@ -1,23 +1,21 @@
-"""Time and memory of `cellrack analyse --json` on a million rows, in three layouts."""
+"""The time of `cellrack analyse --json` on a million rows, in three layouts."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 
+from harness import command, cost_of, scratch
+
 ROWS = 1_000_000
 LAYOUTS = {
-    "BDF, 5 columns": (
+    "bdf": (
         "Test Time / s,Voltage / V,Current / A,Step Count / 1,Unix Time / s",
         "{t},{v:.5f},{i},{n},{unix}",
     ),
-    "Maccor, 12 columns": (
+    "maccor": (
         "Rec#\tCyc#\tStep\tTest (Sec)\tStep (Sec)\tAmp-hr\tWatt-hr\tAmps\tVolts\tState\tES\tDPt Time",
         "{t}\t{cycle}\t{n}\t{t}.0000\t{s}.0000\t{ah:.8f}\t{wh:.8f}\t{size:.8f}\t{v:.8f}\t{state}\t0\t{date}",
     ),
-    "dates and decimal commas": ("Date;U (V);I (A)", "{date};{comma};{i}"),
+    "dates": ("Date;U (V);I (A)", "{date};{comma};{i}"),
 }
 
 
@@ -34,19 +32,10 @@ def write(path: Path, header: str, row: str) -> None:
             print(row.format(cycle=n // 4, size=abs(i), **numbers, **words), file=file)
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "recording.csv")
+def measure() -> dict[str, float]:
+    figures = {}
+    with scratch() as folder:
         for name, layout in LAYOUTS.items():
-            write(path, *layout)
-            start = time.perf_counter()
-            command = [sys.executable, "-m", "cellrack", "analyse", path, "--json"]
-            with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-                _, status, usage = os.wait4(process.pid, 0)
-            assert status == 0
-            took = f"{time.perf_counter() - start:.1f} s ({usage.ru_utime + usage.ru_stime:.1f} s of CPU)"
-            print(f"{name}: {path.stat().st_size / 1e6:.0f} MB in {took}, peak {usage.ru_maxrss / 1e3:.0f} MB")
-
-
-if __name__ == "__main__":
-    main()
+            write(folder / "recording.csv", *layout)
+            figures[f"analyse_{name}_s"] = cost_of(command("analyse", folder / "recording.csv", "--json")).seconds
+    return {"analyse_million_rows_s": max(figures.values()), **figures}

@@ -1,43 +1,33 @@
-"""The report and the exports of a synthetic run with 15 million samples in 800,000 steps.
+"""The archive, the report and the export of a synthetic run with 15 million samples in 800,000 steps."""
 
-Each is made in a process of its own, so that its peak memory is its own. The samples are generated as they are read,
-which stands in for the archive: `source_s` is what that costs, and it is included in the other times.
-"""
-
-import json
-import resource
-import subprocess
 import sys
-import tempfile
-import time
 from collections.abc import Callable, Iterator
+from contextlib import closing
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from cellrack_analysis.exports.export import write_export
-from cellrack_analysis.folder import write_run_folder
 from cellrack_analysis.report.run import run_report
-from cellrack_analysis.source import SAMPLE_TYPE, Samples
+from cellrack_analysis.source import SAMPLE_TYPE, RunSource, Samples
+from cellrack_orchestrator.archive.reader import snapshot
+from cellrack_orchestrator.archive.tables import FILE_NAME
+from cellrack_orchestrator.archive.writer import Archive
+from cellrack_orchestrator.ledger import Ledger
+from cellrack_orchestrator.runs import Campaign, Run
 from cellrack_procedures.program import Block, Logging, Needs, Profile, Program
 from cellrack_schemas.campaign import Specimen
-from cellrack_schemas.cell import Cell
+from cellrack_schemas.clock import SystemClock
 from cellrack_schemas.control import Mode
-from cellrack_schemas.record import AuditEntry, Event, EventKind, Result, RunInfo, RunState
+from cellrack_schemas.record import Event, EventKind, Result, RunState
 from cellrack_schemas.samples import StepRecord
+from harness import cost_of, scratch, script
+from support.cells import HEV
 
 STEPS, SAMPLES_IN_A_STEP, STEPS_IN_A_PIECE, STEPS_IN_A_CYCLE = 800_000, 19, 400, 4400
 STEP_S, START = SAMPLES_IN_A_STEP - 1.0, 1.8e9
 AMPERES = [-100.0, -50.0, -25.0, 0.0, 75.0, 50.0, 50.0, 0.0]
-CELL = {
-    "name": "Synthetic",
-    "application": "HEV",
-    "rated_capacity": "5 Ah",
-    "voltage": {"min": "3 V", "max": "4.2 V"},
-    "current": {"max_discharge": "100 A", "max_charge": "75 A"},
-    "temperature": {"min": "-40 degC", "max": "85 degC"},
-    "charge": {"current": "5 A", "cutoff": "0.25 A"},
-}
 
 
 def _fading(number: int) -> Event:
@@ -47,7 +37,7 @@ def _fading(number: int) -> Event:
 
 
 class Synthetic:
-    """A `RunSource`: half a year of one current profile, with noise on every signal."""
+    """Half a year of one current profile, with noise on every signal."""
 
     def __init__(self) -> None:
         profile = Profile(
@@ -56,19 +46,12 @@ class Synthetic:
         self.program = Program(
             name="synthetic",
             clause="IEC 62660-1:2018, 7.8.3",
-            cell=Cell.model_validate(CELL),
+            cell=HEV,
             root=Block(body=[profile], passes=STEPS / len(AMPERES)),
             needs={"cycler": Needs(min_voltage=3, max_voltage=4.2)},
             estimate_s=STEPS * STEP_S,
         )
-        self.info = RunInfo(
-            id=1, campaign=1, campaign_name="Benchmark", position=1, specimen=Specimen(serial="S1"),
-            procedure="synthetic", state=RunState.COMPLETED, simulated=True, submitted_by="benchmark", submitted=START,
-            version="0",
-        )  # fmt: skip
         self.events = [_fading(number) for number in range(27)]
-        self.audit: list[AuditEntry] = []
-        self.attachments: dict[str, bytes] = {}
 
     def steps(self) -> Iterator[StepRecord]:
         for index in range(STEPS):
@@ -99,32 +82,52 @@ class Synthetic:
             yield piece
 
 
-JOBS: dict[str, Callable[[Synthetic, Path], object]] = {
-    "source": lambda run, _: (sum(1 for _ in run.steps()), sum(map(len, run.samples()))),
+def _archive(folder: Path) -> None:
+    """Store the run as ingest would."""
+    run = Synthetic()
+    with closing(Archive(folder, durable=False)) as archive:
+        ledger = Ledger(archive, SystemClock())
+        ledger.save_campaign(
+            Campaign(id=1, name="Benchmark", fingerprint="", submitted=START, submitted_by="", version="0")
+        )
+        stored = Run(
+            id=1,
+            campaign=1,
+            position=1,
+            specimen=Specimen(serial="S1"),
+            procedure="synthetic",
+            program=run.program.digest,
+        )
+        ledger.add_run(stored, run.program)
+        steps = run.steps()
+        for piece in run.samples():
+            ledger.series.append("r", piece, [(1, 0, len(piece))], [(1, list(islice(steps, STEPS_IN_A_PIECE)))], 0)
+            ledger.commit()
+            ledger.series.tidy(0)
+        for event in run.events:
+            ledger.record(1, event)
+        ledger.end(stored, RunState.COMPLETED, "finished")
+        for _ in range(3):
+            ledger.commit()
+            ledger.series.tidy(0)
+
+
+JOBS: dict[str, Callable[[RunSource, Path], object]] = {
     "report": lambda run, out: (out / "report.html").write_text(run_report(run), "utf-8"),
     "export_csv": lambda run, out: write_export([run], "samples", "csv", out / "samples.bdf.csv"),
-    "export_parquet": lambda run, out: write_export([run], "samples", "parquet", out / "samples.bdf.parquet"),
-    "run_folder": write_run_folder,
 }
 
 
-def _do(job: str) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        JOBS[job](Synthetic(), Path(folder))
-        seconds = time.perf_counter() - began
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return {f"{job}_s": round(seconds, 1), f"{job}_mb": round(peak_mb)}
-
-
 def measure() -> dict[str, float]:
-    figures: dict[str, float] = {}
-    for job in JOBS:
-        figures |= json.loads(
-            subprocess.run([sys.executable, __file__, job], check=True, stdout=subprocess.PIPE).stdout
-        )
+    with scratch() as folder:
+        _archive(folder)
+        figures = {"archive_bytes_per_sample": (folder / FILE_NAME).stat().st_size / (STEPS * SAMPLES_IN_A_STEP)}
+        for job in JOBS:
+            cost = cost_of(script("reports", job, folder))
+            figures |= {f"{job}_s": cost.seconds, f"{job}_mb": cost.peak_mb}
     return figures
 
 
 if __name__ == "__main__":
-    print(json.dumps(_do(sys.argv[1]) if sys.argv[1:] else measure(), indent=2))
+    with snapshot(Path(sys.argv[2], FILE_NAME)) as reader:
+        JOBS[sys.argv[1]](reader.source(1), Path(sys.argv[2]))
