@@ -27,7 +27,8 @@ h1 { font-size: 1.4rem; margin: 0 } h2 { font-size: .95rem; margin: 1.1rem 0 .25
 .tick { position: absolute; height: 100%; padding-left: 4px; border-left: 1px solid #c5ccd6; white-space: nowrap;
   font-size: 12px; color: #566070 }
 .bar { position: absolute; top: 3px; bottom: 3px; min-width: 2px; box-sizing: border-box; border-right: 1px solid white;
-  border-radius: 3px; overflow: hidden; white-space: nowrap; text-indent: 5px; font-size: 12px; line-height: 1.5rem }
+  border-radius: 3px; overflow: hidden; white-space: nowrap; text-overflow: ellipsis; text-indent: 5px;
+  font-size: 12px; line-height: 1.5rem }
 td, th { padding: .15rem 1.2rem .15rem 0; text-align: left }
 """
 
@@ -59,7 +60,7 @@ def _bar(run: PlannedRun, start: float, span_s: float, colours: dict[str, str]) 
     look = f"background:{colours[run.procedure]};color:white" if run.run is None else f"background:{_OTHERS}"
     about = f"{run.campaign_name}\n{run.cell}: {run.procedure}\n{when(run.start)} to {when(run.end)}"
     place = f"left:{left:.3%};width:{right - left:.3%}"
-    label = escape(run.cell) if right - left > 0.025 else ""
+    label = escape(run.cell) if right - left > 0.008 * (len(run.cell) + 1) else ""
     return f'<div class="bar" style="{place};{look}" title="{escape(about)}">{label}</div>'
 
 
