@@ -264,7 +264,8 @@ class Channel:
         if outage_s > self._resume_within_s:
             # Whoever asked for a resume before the outage has gone home.
             run.alarmed_at = state.time + self._resume_within_s
-        run.doubt_until = checkpoint.doubt_until if checkpoint.clean else state.active + UNSAVED_S
+        unsaved_s = UNSAVED_S + self.wiring.period_s
+        run.doubt_until = checkpoint.doubt_until if checkpoint.clean else state.active + unsaved_s
         watched = checkpoint.clean or self._driver.simulated or self._output.cycler.capabilities.watchdog
         if state.leg.setpoint != REST and not watched:
             text = "The cycler has no watchdog, so current may have flowed unrecorded while the agent was down"

@@ -17,6 +17,7 @@ from cellrack_schemas.record import EventKind, RunState
 
 RETRY_S = 1.0
 FETCH_S = 0.1
+LATE_S = 30.0
 _NO_READING = Reading(nan, nan)
 
 
@@ -43,6 +44,7 @@ class Execution:
         self._state = self.interpreter.state
         self._origin = self._now() - self._state.time - away_s
         self.interpreter.journal.unix_offset = wiring.clock.unix() - self._state.time - away_s
+        self._late_s = inf if wiring.virtual else LATE_S + self._period_s
         self._pace = Pace(self.interpreter) if adaptive else None
         self._paced = self._output.cycler if isinstance(self._output.cycler, Paced) else None
         wanted = {name for needs in program.needs.values() for name in needs.inputs}
@@ -200,6 +202,8 @@ class Execution:
         if self._blind:
             self._blind = False
             self.interpreter.gap(time)
+        elif time - self._state.time > self._late_s and self._state.leg.setpoint != REST:
+            raise InstrumentError(f"no reading came for {time - self._state.time:.0f} s while current flowed")
         self._feed(self._measurement(time, reading))
 
     def _fetch(self) -> None:

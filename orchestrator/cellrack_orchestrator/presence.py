@@ -6,15 +6,7 @@ from cellrack_orchestrator.floor import Chamber, Rack, Slot
 from cellrack_orchestrator.ledger import Ledger
 from cellrack_orchestrator.runs import Programme
 from cellrack_orchestrator.scheduling.matching import RESTORED
-from cellrack_schemas.messages import (
-    SILENT_AFTER_S,
-    ChamberOrder,
-    ChamberStatus,
-    Heartbeat,
-    Inventory,
-    Offline,
-    Unusable,
-)
+from cellrack_schemas.messages import SILENT_AFTER_S, ChamberOrder, Heartbeat, Inventory, Offline, Unusable
 from cellrack_schemas.record import RunState
 
 LEASE_S = 3.0
@@ -62,11 +54,13 @@ class Presence:
             self._admit(rack, beat, now)
         elif beat.beat <= rack.heartbeat.beat:
             raise Unusable("stale")
+        skewed_before = abs(rack.skew_s) > SKEW_ALARM_S
         rack.heartbeat, rack.heard, rack.skew_s = beat, now, beat.unix - ledger.clock.unix()
         self.heard[rack] = None
         self._update(rack, beat, now)
         present = dict(list(beat.problems.items())[:50])
-        if abs(rack.skew_s) > SKEW_ALARM_S:
+        # One heartbeat that was long on its way looks the same.
+        if skewed_before and abs(rack.skew_s) > SKEW_ALARM_S:
             present["clock skew"] = f"its clock is {abs(rack.skew_s):.0f} s {'ahead' if rack.skew_s > 0 else 'behind'}"
         if beat.master == self._master:
             self._unclaimed_since.pop(name, None)
@@ -147,7 +141,6 @@ class Presence:
             if chamber := rack.chambers.get(air.name):
                 before = chamber.trouble, chamber.arrived
                 chamber.status = air
-                _adopt_programme(chamber, air)
                 if before != (chamber.trouble, chamber.arrived):
                     ledger.stirred[chamber], ledger.replan = None, True
                 self.conditions(chamber.name, {"chamber": air.fault} if air.fault else {})
@@ -165,6 +158,9 @@ class Presence:
                 ):
                     # Nobody could take it further. The channel's next orders withdraw it.
                     slot.foreign, ledger.stale_slots[slot] = False, None
+        for chamber in rack.chambers.values():
+            if _adopt_programme(chamber):
+                ledger.stirred[chamber] = None
 
     def _changed(self, slot: Slot, was_ready: bool) -> None:
         ledger, status = self._ledger, slot.status
@@ -215,9 +211,14 @@ class Presence:
                 self.conditions(rack.name, {"rack silent": "the rack is silent, and has runs in progress"})
 
 
-def _adopt_programme(chamber: Chamber, air: ChamberStatus) -> None:
+def _adopt_programme(chamber: Chamber) -> bool:
     """A restored archive must not take its own last order for what the chamber is doing."""
-    record = chamber.record
-    if record.order and air.serial > record.order.serial and isfinite(air.target):
-        record.programme = Programme.steady(air.target)
-        record.order = ChamberOrder(chamber=air.name, serial=air.serial, points=[(0.0, air.target)])
+    record, air = chamber.record, chamber.status
+    if not (air and record.order and air.serial > record.order.serial and isfinite(air.target)):
+        return False
+    if any(slot.foreign for slot in chamber.slots):
+        # A chamber that seems unused would be taken to room temperature, under a run that needs it.
+        return False
+    record.programme = Programme.steady(air.target)
+    record.order = ChamberOrder(chamber=air.name, serial=air.serial, points=[(0.0, air.target)])
+    return True

@@ -108,12 +108,14 @@ def test_a_restored_archive_sets_the_chamber_again(bench):
 
 
 def test_a_run_that_a_restored_archive_does_not_know_goes_on_and_its_data_is_kept_aside(bench):
+    bench.begin(["Rest for 2 seconds"])
+    bench.finish()
     bench.wait(3)
     bench.back_up(SERVER, "backup")
-    bench.begin([{"discharge": "10 A", "for": "30 s"}, {"chamber": "30 degC"}])
+    bench.begin([{"chamber": "35 degC"}, {"discharge": "10 A", "for": "30 s"}, {"chamber": "30 degC"}])
     bench.restore(SERVER, "backup")
     bench.wait(10)
-    assert bench.current() == -10
+    assert (bench.current(), bench.driver("chamber").setpoint) == (-10, 35)
     bench.wait(30)
     assert bench.alarms == {("r", "archive restored"), ("r", "unknown data"), ("r/1", "unknown run")}
     assert bench.core.archive.read("SELECT count(*) FROM orphans").fetchone()[0]

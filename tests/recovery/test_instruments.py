@@ -60,6 +60,17 @@ def test_it_keeps_trying_to_switch_off(world):
     assert world.current() == 0
 
 
+def test_current_is_not_integrated_across_a_reading_that_is_far_too_late(world):
+    world.add("r", watchdog=False)
+    run = world.begin()
+    world.step(60)
+    world.wait(8)
+    assert (world.state(run), world.current()) == ("paused", 0)
+    assert ("r/1", "instrument") in world.alarms
+    assert world.steps(run)[0].duration_s < 3
+    assert world.events(run, "gap")[0].data["duration_s"] >= 60
+
+
 def test_a_stale_thermocouple_stops_the_channel(bench):
     bench.begin()
     bench.benches["r"]["logger"].silent = True

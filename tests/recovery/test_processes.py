@@ -225,12 +225,12 @@ def test_a_stepped_clock_and_rubbish_on_the_bus_change_nothing(live):
 def test_a_second_agent_and_a_second_orchestrator_are_named_and_ignored(running):
     lab = running
     run = lab.begin(ENDLESS)
-    lab.start_agent("double", *SIMULATED, "--name", "r")
     lab.start_orchestrator("--listen", listen := f"127.0.0.1:{free_port()}", name="second")
-    lab.until_alarm("r", "two agents")
     lab.until_alarm("r", "two orchestrators")
     with Client(f"http://{listen}", (lab.folder / "second" / "admin.token").read_text()) as second:
         second.stop_all()
+    lab.start_agent("double", *SIMULATED, "--name", "r")
+    lab.until_alarm("r", "two agents")
     lab.more_samples(run)
     assert lab.view(run).state == "running"
 
