@@ -120,9 +120,11 @@ def test_an_ended_campaign_shows_as_done(after_a_campaign):
 def test_the_alerts_fire(lab, influx):
     watched = Watched(lab, influx, "trouble")
     drifting = {"faults": [{"kind": "drifting", "after": "30 s", "rate": "8 K/min"}]}
-    lab.rack("hot", speed=1, chamber={"settings": drifting}, channel={"measure_every": 5.0})
+    lab.rack("hot", speed=1, operator="human", chamber={"settings": drifting}, channel={"measure_every": 5.0})
     lab.rack("gone", speed=1)
     lab.submit(["Rest for 1 hour"], racks=["hot"])
+    lab.wait(1)
+    lab.do.load("A1", None)
     lab.agents.pop("gone").close()
 
     def with_a_growing_spool(state):

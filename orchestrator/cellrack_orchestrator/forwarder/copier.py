@@ -72,15 +72,17 @@ class Copier:
 
     def save(self) -> None:
         """Each save leaves a receipt in InfluxDB. If the last one is gone, so is what it stood for."""
-        if receipt := self.cursor.position.receipt:
-            query = f"SELECT samples FROM receipts WHERE archive = '{self._lab}' AND time = {receipt}"
-            if self._sink.holds(query) is False:
-                self._start_again("InfluxDB is new, or was restored from a backup")
-        position = self.cursor.position
-        position.receipt = stamp(time.time())
-        self._sink.post(line(series("receipts", archive=self._lab), {"samples": position.samples}, position.receipt))
+        position, receipt = self.cursor.position, stamp(time.time())
+        self._sink.post(line(series("receipts", archive=self._lab), {"samples": position.samples}, receipt))
+        # A server that does not show the new one either cannot be asked, and would be refilled without end.
+        if position.receipt and not self._holds(position.receipt) and self._holds(receipt):
+            self._start_again("InfluxDB is new, or was restored from a backup")
+        self.cursor.position.receipt = receipt
         self.cursor.save()
         self._saved_at = time.monotonic()
+
+    def _holds(self, receipt: int) -> bool:
+        return self._sink.finds(f"SELECT samples FROM receipts WHERE archive = '{self._lab}' AND time = {receipt}")
 
     def _start_again(self, reason: str) -> None:
         log.warning("%s, so the whole archive is sent again", reason)

@@ -99,15 +99,14 @@ class Sink:
             return str(org["name"])
         return None
 
-    def holds(self, query: str) -> bool | None:
-        """Whether an InfluxQL query finds anything; None if this login cannot ask."""
+    def finds(self, query: str) -> bool:
+        """Whether an InfluxQL query gives a point. One that is not allowed gives none."""
         answer = self._request("GET", "/query", params={"db": self.settings.database, "q": query})
-        if answer.is_server_error:
+        if answer.status_code in (429, 502, 503, 504):
             raise Outage(f"HTTP {answer.status_code} from /query")
         with suppress(ValueError, LookupError, TypeError):
-            result = answer.json()["results"][0]
-            return None if "error" in result else "series" in result
-        return None
+            return bool(answer.json()["results"][0]["series"])
+        return False
 
     def post(self, lines: bytes) -> None:
         status, body = self._post_v2(lines) if self._client else self._post_v1(lines)

@@ -173,6 +173,27 @@ def test_an_emptied_influxdb_is_filled_again_unasked(lab, connect, influx, datab
     influx.assert_holds(lab.core.ledger.reader, database)
 
 
+def test_an_emptied_influxdb_3_is_noticed_though_it_takes_every_write(lab, connect, influx, database):
+    run_through(lab)
+    with LaterVersion(influx, "3.10.0") as front:
+        drain(copying := connect(lab, url=front.url, token={"env": "TOKEN"}))
+        influx.rows(f"DROP DATABASE {database}")
+        drain(copying)
+    influx.assert_holds(lab.core.ledger.reader, database)
+
+
+def test_a_login_that_may_only_write_is_enough(lab, connect, influx, database):
+    run_through(lab)
+    for statement in (
+        f"CREATE DATABASE {database}",
+        f"CREATE USER writer WITH PASSWORD '{LOGIN[1]}'",
+        f"GRANT WRITE ON {database} TO writer",
+    ):
+        influx.rows(statement)
+    drain(connect(lab, url=influx.url, username="writer", password={"env": "PASSWORD"}))
+    influx.assert_holds(lab.core.ledger.reader, database)
+
+
 def test_a_restored_archive_is_not_skipped(connect, influx, database, tmp_path):
     with Lab(tmp_path / "before") as lab:
         back_up(lab.core.archive.folder, tmp_path / "backup")
