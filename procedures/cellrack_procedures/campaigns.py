@@ -49,7 +49,8 @@ def load_campaign(files: Files, name: str) -> CompiledCampaign:
     def at(*path: str | int) -> Where:
         return locate(document, path, Where(name))[1]
 
-    cell, specimens, programs = None, [], []
+    cell, specimens = None, []
+    programs: list[Program] = []
     with _collecting(problems):
         named = isinstance(campaign.cell, str)
         cell = load_cell(files, beside(name, campaign.cell), at("cell")) if named else campaign.cell
@@ -69,6 +70,8 @@ def load_campaign(files: Files, name: str) -> CompiledCampaign:
                 parameters = None if isinstance(test, str) else locate(document, ("tests", index, "with"), where)[0]
                 given = parameters if getattr(test, "parameters", None) else None
                 program, noted = compile_procedure(files, procedure, cell, given, where)
+                if abused := [it.name for it in programs if any(needs.abuse for needs in it.needs.values())]:
+                    warnings.append(f"{where}: this test follows {abused[0]}, which may destroy the cell")
                 programs.append(program)
                 warnings += noted + [f"{where}: {deviation}" for deviation in program.deviations]
     if problems or not cell:

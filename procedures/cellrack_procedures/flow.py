@@ -2,21 +2,22 @@
 
 from math import inf
 
-from cellrack_procedures import variables
+from cellrack_procedures import variables, wording
 from cellrack_procedures.evaluate import true
 from cellrack_procedures.journal import EPSILON_S, Journal
 from cellrack_procedures.legs import Impossible, next_leg, number
 from cellrack_procedures.prepared import Condition, Ready, prepare
-from cellrack_procedures.program import Block, Branch, Logging, Note, Profile, Program, Report, Span, Step
+from cellrack_procedures.program import Block, Branch, Logging, Node, Note, Profile, Program, Report, Span, Step
 from cellrack_procedures.state import Frame, Gate, GateKind, Leg, State
 from cellrack_schemas.cell import Limits
-from cellrack_schemas.control import REST
+from cellrack_schemas.control import REST, Mode
 from cellrack_schemas.record import EventKind, RunState
 from cellrack_schemas.units import show_duration
 
 MAX_NODES_WITHOUT_A_STEP = 100_000
 MAX_INSTANT_STEPS = 1000
 TIME = "time"
+MADE_SAFE = "made safe"
 _WAITS = {
     "chamber": "waiting for the chamber",
     "prompt": "waiting for an answer",
@@ -84,7 +85,7 @@ class Flow:
             if name := getattr(self.nodes[frame.node].node, "name", None):
                 variables.summarise(state, frame, name, cut_short or len(state.frames) > depth)
             if not state.frames:
-                self.finish(RunState.COMPLETED, frame.verdict or "finished")
+                self.finish(RunState.COMPLETED, frame.verdict or state.decided or "finished")
                 return
             outer = state.frames[-1]
             if outer.start_voltage != outer.start_voltage:
@@ -100,6 +101,11 @@ class Flow:
         self._journal.close(reason)
         state.outcome, state.gate, state.suspended = (outcome, reason), None, None
         self._journal.tell(EventKind.ENDED, reason, state=outcome.value)
+
+    def decide(self, node: int, reason: str) -> None:
+        """Keeps the reason for which a step ended as that of the run, if the step `decides`."""
+        if node and reason != TIME and getattr(self.nodes[node].node, "decides", False):
+            self._state.decided = MADE_SAFE if self._state.made_safe else reason
 
     def wait_at(self, kind: GateKind, node: int) -> None:
         state = self._state
@@ -213,6 +219,7 @@ class Flow:
         if state.made_safe and self.dangerous(leg):
             # The step's figures say nothing about the cell, and must not pass for a result.
             state.frames[-1].valid = False
+            self.decide(ready.number, MADE_SAFE)
             self.leave(len(state.frames) - 1, cut_short=True)
             return
         state.leg = leg
@@ -236,14 +243,28 @@ class Flow:
         outputs = getattr(self.nodes[leg.node].node, "outputs", None) if leg.node else None
         return leg.setpoint != REST or bool(outputs) or self.beyond_normal(self._state.targets[-1:])
 
+    def abuse_remains(self) -> bool:
+        """Whether the present step is dangerous, or one that may yet come."""
+        state = self._state
+        here = state.gate.node if state.gate else (state.suspended or state.leg).node
+        # A loop can come back to its beginning.
+        loops = (frame.node for frame in state.frames if getattr(self.nodes[frame.node].node, "passes", 1) != 1)
+        ahead = (self.nodes[number].node for number in range(min([here, *loops]) or 1, len(self.nodes) + 1))
+        return self.dangerous(state.leg) or any(map(self._acts, ahead))
+
+    def _acts(self, node: Node) -> bool:
+        if isinstance(node, Step):
+            return node.mode is not Mode.REST or bool(node.outputs)
+        return isinstance(node, Profile) or (node.kind == "chamber" and self.beyond_normal(node.points))
+
     def beyond_normal(self, points: list[tuple[float, float]]) -> bool:
         limits = self.normal_limits
         return any(not limits.min_temperature <= celsius <= limits.max_temperature for _, celsius in points)
 
     def _report(self, node: Report) -> None:
         result = variables.report(self._state, node)
-        where = ", ".join(f"{key} {value}" for key, value in variables.conditions_of(self._state, node).items())
-        what = f"{node.shown.name} ({where})" if where else node.shown.name
+        where = wording.conditions(variables.conditions_of(self._state, node))
+        what = node.shown.name.replace("_", " ") + f" ({where})" * bool(where)
         if result:
             self._journal.tell(EventKind.RESULT, f"{what}: {result.reported} {result.unit}", **result.model_dump())
             if not result.valid:

@@ -147,6 +147,7 @@ class Interpreter:
         # A row that is shorter than the time between two measurements has still run its time.
         instant = state.leg.measurements <= 1 and not (reason == TIME and state.time > state.leg.start)
         state.instant_steps = state.instant_steps + 1 if instant else 0
+        self.flow.decide(state.leg.node, reason)
         self.journal.close(reason)
 
     def _end_step(self, reason: str, cut_short: bool) -> None:
@@ -197,7 +198,7 @@ class Interpreter:
         state = self.state
         if state.outcome or self.paused:
             return
-        if self.in_abuse and self.flow.dangerous(state.leg):
+        if state.armed and self.flow.abuse_remains():
             self.make_safe(reason)
             if state.outcome:
                 return
@@ -250,7 +251,9 @@ class Interpreter:
         if state.made_safe or state.outcome:
             return
         state.made_safe = reason
-        self.journal.tell(EventKind.DEVIATION, f"The rig was made safe: {reason}")
+        # Once the abuse is over nothing is given up, and what the cell then does is a result.
+        kind = EventKind.DEVIATION if self.flow.abuse_remains() else EventKind.NOTE
+        self.journal.tell(kind, f"The rig was made safe: {reason}", made_safe=reason)
         if state.leg.node and self.flow.dangerous(state.leg):
             self._close(reason)
             self.flow.leave(len(state.frames) - 1, cut_short=True)

@@ -87,6 +87,8 @@ def _procedure() -> Schema:
         "table": {"anyOf": [value, {"type": "array", "items": {"type": "array", "minItems": 2, "maxItems": 2}}]},
         "log": {"anyOf": [{"type": "string"}, _block(grammar.LOG)]},
         "limits": _block(grammar.LIMITS),
+        "spectrum": _block(grammar.SPECTRUM, "table"),
+        "half_sine": _block(grammar.HALF_SINE, "peak", "duration"),
         "parameters": _by_name({"anyOf": [_block(grammar.PARAMETER), value, {"type": "array"}]}),
         "questions": _by_name({"anyOf": [_block(grammar.QUESTION), {"type": _SCALAR}]}),
         "step": {"anyOf": [{"type": "string", "examples": ["Discharge at 1C until 3 V", "Rest for 1 hour"]}, *steps]},

@@ -107,6 +107,8 @@ class Step(Drive):
     """Digital outputs that are on during this step and off otherwise."""
     buffered: bool = False
     """Measure through the channel's recorder, every `log.every`."""
+    decides: bool = False
+    """The condition that ends this step becomes the run's end reason."""
 
 
 class Profile(Drive):
@@ -129,6 +131,29 @@ class Chamber(Placed):
     """Seconds and °C, linear between points. The first is at 0 s, and the last temperature is held."""
     ramp: float | None = None
     """With a single point: go there from the previous target at this many K/s."""
+    ramp_tolerance: float | None = None
+    dwell: float | None = None
+    """The report verifies the ramp to that tolerance, and that the air then stayed in the band for this long."""
+
+
+class Spectrum(Record):
+    """The random vibration that a shaker controller's export is judged against."""
+
+    points: list[tuple[float, float]]
+    """Hz and (m/s²)²/Hz, with straight lines between them on log-log axes."""
+    tolerance_db: float
+    rms_tolerance: float
+    rms_up_to: list[float]
+    axis: str = ""
+
+
+class HalfSine(Record):
+    """The shock that a shaker controller's export is judged against."""
+
+    peak: float
+    duration: float
+    tolerance: float
+    axis: str = ""
 
 
 class Question(Record):
@@ -147,6 +172,8 @@ class Question(Record):
     optional: bool = False
     simulated: str = ""
     """What a simulated operator answers; for a file, its text."""
+    motion: Spectrum | HalfSine | None = None
+    """What the file must show."""
 
 
 class Prompt(Placed):

@@ -132,6 +132,8 @@ class State:
     armed: bool = False
     made_safe: str = ""
     """Why the abuse steps were given up."""
+    decided: str = ""
+    """Why the last step that `decides` ended."""
     instant_steps: int = 0
     values: dict[str, float] = field(default_factory=dict)
     rounded: dict[str, float] = field(default_factory=dict)

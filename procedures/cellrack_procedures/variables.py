@@ -14,6 +14,9 @@ from cellrack_schemas.cell import Cell
 from cellrack_schemas.record import Result, ResultInput
 from cellrack_schemas.rounding import three_figures
 
+# What is left of a sum that should come to zero.
+_DUST = 1e-9
+
 # What `as: name` makes known about a step or block once it has ended.
 FIGURES: dict[str, units.Kind] = {
     "duration": units.DURATION,  # without waits and pauses
@@ -124,6 +127,8 @@ def report(state: State, node: Report) -> Result | None:
     shown, inputs = node.shown, variables_in(node.shown.value)
     exact = _value(state, shown.value)
     from_rounded = _value(replace(state, values=state.values | state.rounded), shown.value) / shown.factor
+    if abs(from_rounded) < _DUST:
+        from_rounded = 0.0
     result = None
     if math.isfinite(exact) and math.isfinite(from_rounded):
         origin = _origin(state, inputs)

@@ -155,3 +155,19 @@ def test_any_step_gives_a_program_or_a_message(step):
 def test_any_parameter_gives_a_program_or_a_message(declaration, given_value):
     document = {"clause": "1", "parameters": {"p": declaration}, "steps": [{"note": "{p}"}]}
     compiles_or_is_refused(document, {"p": given_value})
+
+
+@pytest.mark.parametrize(
+    ("step", "cause"),
+    [
+        ("{chamber: 45 degC, dwell: 1 h}", "dwell: this goes with 'ramp'"),
+        ("{prompt: a, ask: {b: {spectrum: {table: [[10 Hz, 1]]}}}}", "two rows or more"),
+        ("{prompt: a, ask: {b: {spectrum: {table: [[10 Hz, 1], [5 Hz, 1]]}}}}", "a frequency above 10 Hz"),
+        ("{prompt: a, ask: {b: {spectrum: {table: [[1 Hz, 1], [5 Hz, 1]], rms_up_to: 6 Hz}}}}", "up to 5 Hz"),
+        ("{prompt: a, ask: {b: {half_sine: {peak: 50 g, duration: 6 ms}}}}", "wanted an acceleration"),
+        ("{prompt: a, ask: {b: {type: text, half_sine: {peak: 5 m/s2, duration: 6 ms}}}}", "with the type file"),
+    ],
+)
+def test_what_a_report_is_to_verify_must_make_sense(step, cause):
+    with pytest.raises(InputError, match=cause):
+        compile_text(f"- {step}", BEV)

@@ -46,12 +46,15 @@ def test_the_examples_of_files_load():
 
 def test_the_reference_names_every_word_of_the_language():
     tables = grammar.PROCEDURE, grammar.PARAMETER, grammar.LOG, grammar.QUESTION, grammar.LIMITS
+    tables += grammar.SPECTRUM, grammar.HALF_SINE
     words = {word for table in (*tables, *grammar.STEPS.values(), SIGNALS, FIGURES, FUNCTIONS) for word in table}
     assert {word for word in words if not re.search(rf"[`.]{word}[`(]|\b{word}:", LANGUAGE)} == set()
 
 
-def test_the_page_of_part_1_names_every_procedure_and_parameter():
-    summaries = [summarise(name) for name in library.names() if name.startswith("iec62660-1/")]
+@pytest.mark.parametrize("part", ["iec62660-1", "iec62660-2"])
+def test_the_page_of_a_part_names_every_procedure_and_parameter(part):
+    page = (DOCS / f"{part}.md").read_text("utf-8")
+    summaries = [summarise(name) for name in library.names() if name.startswith(f"{part}/")]
     words = {each.name.partition("/")[2] for each in summaries}
     words |= {parameter.name for each in summaries if not each.part for parameter in each.parameters}
-    assert {word for word in words if f"`{word}`" not in PART_1} == set()
+    assert {word for word in words if f"`{word}`" not in page} == set()

@@ -140,9 +140,24 @@ def test_current_voltage_line(cell, amperes):
 
 def test_one_level_gives_no_line_and_says_so():
     cell = cell_of(BEV_BLOCK, current={"max_discharge": "200 A", "max_charge": "30 A"})
-    bench = run("iec62660-1/current-voltage", cell, ONE_POINT)
+    bench = run("iec62660-1/current-voltage", cell)
     assert {result.conditions["direction"] for result in bench.results()} == {"discharge"}
-    assert ["no charge line at 50 % SOC" in text for text in bench.texts(EventKind.DEVIATION)] == [True]
+    assert bench.deviations == [
+        "There is no charge line, as fewer than two levels are within the cell's maximum of 30 A"
+    ]
+
+
+def test_a_line_that_one_point_lacks_is_named_with_that_point():
+    cell = cell_of(BEV_BLOCK, {"resistance": "15 mohm"}, current=None)
+    for name in ("current-voltage", "power"):
+        said = run(f"iec62660-1/{name}", cell, ONE_POINT).texts(EventKind.DEVIATION)
+        assert any("no charge line at 50 % SOC and 25 °C" in text for text in said)
+        assert not any("an input is missing" in text for text in said)
+
+
+def test_events_state_conditions_in_words():
+    bench = run("iec62660-1/capacity", BEV, {"temperatures": ["0 degC"]})
+    assert bench.texts(EventKind.RESULT) == ["capacity (0 °C, 16.67 A): 51.4 Ah"]
 
 
 def test_a_rest_between_pulses_goes_on_until_the_cell_has_cooled():

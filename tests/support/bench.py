@@ -49,7 +49,7 @@ class Bench:
         values = {
             each.name: units.parse(each.simulated, units.Kind("", units.unit(each.unit).dimension, ""))
             for each in asked
-            if each.type == "quantity"
+            if each.type == "quantity" and each.simulated
         }
         self.interpreter.release(values, self.interpreter.verdict() or "")
 

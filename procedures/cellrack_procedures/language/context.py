@@ -49,6 +49,8 @@ class Build:
     formulas: int = 0
     calls: int = 0
     armed: bool = False
+    refused: bool = False
+    """A `require` step has failed. What else goes wrong most likely follows from that."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,12 @@ class Context:
         except AlreadyReported:
             pass
         except InputError as error:
-            for problem in error.problems:
+            for problem in () if self.build.refused else error.problems:
                 self._note(problem)
+
+    def refuse(self, message: str, where: Where) -> None:
+        self.build.refused = True
+        self._note(Problem(where, message))
 
     def _note(self, problem: Problem) -> None:
         where, message = problem

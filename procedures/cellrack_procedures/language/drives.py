@@ -156,4 +156,5 @@ def _extras(context: Context, entry: Entry) -> dict[str, Any]:
                 raise ValueError(f"unknown output '{name}'; {suggest(name, OUTPUTS)}")
         if outputs and not context.abuse:
             raise ValueError("a contactor or a press can be used only inside a block with 'limits'")
-    return {"log": logging(context, entry), "outputs": outputs, "buffered": context.flag(entry, "buffered")}
+    flags = {key: context.flag(entry, key) for key in ("buffered", "decides")}
+    return {"log": logging(context, entry), "outputs": outputs, **flags}

@@ -5,7 +5,7 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
-from cellrack_procedures.language import drives
+from cellrack_procedures.language import drives, motions
 from cellrack_procedures.language.conditions import span
 from cellrack_procedures.language.context import Context
 from cellrack_procedures.language.grammar import QUESTION, Entry, blame, listed, pairs, place, plain
@@ -13,6 +13,7 @@ from cellrack_procedures.language.profiles import two_columns
 from cellrack_procedures.language.scope import checked_name
 from cellrack_procedures.language.series import read_series
 from cellrack_procedures.language.values import Quantity, amount
+from cellrack_procedures.motion import simulated_export
 from cellrack_procedures.program import Arm, Chamber, Move, Node, Prompt, Question, Stabilisation, Step
 from cellrack_schemas import units
 from cellrack_schemas.control import Mode
@@ -20,6 +21,7 @@ from cellrack_schemas.errors import InputError, Where, suggest
 from cellrack_schemas.fields import NAME_PATTERN
 
 _TYPES = ("quantity", "text", "choices", "file")
+_VERIFIED = {"ramp_tolerance": units.TEMPERATURE_RATE, "dwell": units.DURATION}
 _RULE = {
     "band": units.TEMPERATURE_DIFFERENCE,
     "change": units.TEMPERATURE_DIFFERENCE,
@@ -40,9 +42,13 @@ def _allowed(context: Context, celsius: float) -> float:
 def chamber(context: Context, entry: Entry) -> list[Node]:
     written, where = context.chosen(entry["chamber"]), entry.place("chamber")
     ramp = context.option(entry, "ramp", units.TEMPERATURE_RATE)
+    verified = {key: value for key, kind in _VERIFIED.items() if (value := context.option(entry, key, kind))}
+    for key in () if ramp else verified:
+        raise InputError(f"{key}: this goes with 'ramp'", entry.place(key))
     if isinstance(written, str) and not re.search(r"\.(csv|tsv|txt|xlsx)$", written, re.IGNORECASE):
         with entry.at("chamber"):
-            return [Chamber(source=str(entry.where), points=[(0.0, _temperature(context, written))], ramp=ramp)]
+            points = [(0.0, _temperature(context, written))]
+        return [Chamber(source=str(entry.where), points=points, ramp=ramp, **verified)]
     if ramp:
         raise InputError("ramp: a table has its own ramps", entry.place("ramp"))
     rows = _read_points(context, written, where) if isinstance(written, str) else _points(context, written, where)
@@ -109,9 +115,12 @@ def _question(context: Context, name: str, written: Any, where: Where) -> Questi
         choices = [plain(choice) for choice in listed(entry.get("choices"))]
         if any("," in choice or not choice for choice in choices):
             raise ValueError("a choice is text without a comma")
+    motion = motions.motion_of(context, entry)
     with entry.at("type"):
         implied = "choices" if choices else "quantity" if any(key in entry for key in ("unit", "min", "max")) else None
-        kind = plain(entry.get("type", implied or "text")).lower()
+        kind = plain(entry.get("type", "file" if motion else implied or "text")).lower()
+        if motion and kind != "file":
+            raise ValueError("'spectrum' and 'half_sine' go with the type file")
         if kind not in _TYPES:
             raise ValueError(f"unknown type '{kind}'; {suggest(kind, _TYPES)}")
         if (implied and kind != implied) or (kind == "choices" and not choices):
@@ -119,6 +128,8 @@ def _question(context: Context, name: str, written: Any, where: Where) -> Questi
     optional = context.flag(entry, "optional")
     usual = "" if optional else choices[0] if choices else "simulated"
     fields = _quantity(context, name, entry) if kind == "quantity" else {}
+    if motion:
+        fields["motion"], usual = motion, simulated_export(motion)
     simulated = fields.setdefault("simulated", context.text(entry, "simulated", usual))
     if choices and simulated and not {part.strip() for part in simulated.split(",")} <= set(choices):
         raise InputError(f"simulated: found '{simulated}', wanted some of the choices", entry.place("simulated"))
@@ -140,6 +151,7 @@ def _quantity(context: Context, name: str, entry: Entry) -> dict[str, Any]:
             with entry.at(key):
                 numbers[key] = context.constant(entry[key], kind)
     low, high = numbers.get("min", -inf), numbers.get("max", inf)
+    unanswered = "simulated" not in numbers and context.flag(entry, "optional")
     usual = numbers.pop("simulated", min(max(unit.factor, low), high))
     if not low <= usual <= high:
         raise InputError("wanted min, simulated and max in rising order", entry.where)
@@ -148,7 +160,7 @@ def _quantity(context: Context, name: str, entry: Entry) -> dict[str, Any]:
     return {
         "unit": symbol,
         "variable": variable,
-        "simulated": f"{usual / unit.factor:.12g} {symbol}".strip(),
+        "simulated": "" if unanswered else f"{usual / unit.factor:.12g} {symbol}".strip(),
         **numbers,
     }
 

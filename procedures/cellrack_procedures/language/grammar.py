@@ -32,7 +32,7 @@ PARAMETER = {
     "min": Key("Smaller values are refused."),
     "max": Key("Larger values are refused."),
     "whole": Key("Only whole numbers are accepted."),
-    "choices": Key("The value is one of these texts.", "texts"),
+    "choices": Key("The value, or each item of a list, is one of these texts.", "texts"),
     "standard": Key("What the standard allows besides the default: `any`, a list, or a condition.", "any"),
     "only": Key("BEV or HEV, for a parameter that concerns one kind of cell."),
 }
@@ -50,7 +50,21 @@ QUESTION = {
     "choices": Key("One or more of these is the answer.", "texts"),
     "optional": Key("The question may be left unanswered."),
     "simulated": Key("What a simulated operator answers; for a file, its text."),
+    "spectrum": Key("The answer is a shaker controller's export, which is judged against this spectrum.", "spectrum"),
+    "half_sine": Key("The answer is a shaker controller's export, which is judged against this shock.", "half_sine"),
 }
+_AXIS = {"axis": Key("The direction of the motion, as a condition of its results.")}
+SPECTRUM = {
+    "table": Key("Rows of a frequency and a density in (m/s²)²/Hz, with straight lines on log-log axes.", "table"),
+    "tolerance_db": Key("How far any line may be from the table."),
+    "rms_tolerance": Key("How far the rms acceleration may be from the table's."),
+    "rms_up_to": Key("The upper ends of the bands whose rms acceleration is reported.", "texts"),
+} | _AXIS
+HALF_SINE = {
+    "peak": Key("The peak acceleration."),
+    "duration": Key("The length of the pulse."),
+    "tolerance": Key("On the peak and the duration, and as a share of the peak on the shape."),
+} | _AXIS
 LIMITS = {
     "min_voltage": Key("Replaces voltage.min."),
     "max_voltage": Key("Replaces voltage.max."),
@@ -69,6 +83,7 @@ _LOGGED = {"log": Key("When samples are logged.", "log")}
 _STEP = _SPAN | _LOGGED | {
     "outputs": Key("Digital outputs that are on during the step: contactor, press.", "texts"),
     "buffered": Key("Measure through the channel's recorder, every log.every."),
+    "decides": Key("The condition that ends this step is recorded as the run's end reason."),
 }  # fmt: skip
 _AT_MOST = {"at_most": Key("A deviation is recorded if current next flows later than this after the rest began.")}
 _BOUND = {"max_current": Key("The largest current at constant voltage or power.")}
@@ -100,6 +115,8 @@ STEPS: dict[str, dict[str, Key]] = {
     "chamber": {
         "chamber": Key("A temperature, rows of a time and a temperature, or the path of such a table.", "table"),
         "ramp": Key("The rate at which to go to the temperature."),
+        "ramp_tolerance": Key("The report verifies from the samples that the air kept the ramp to within this."),
+        "dwell": Key("The report verifies from the samples that the air then stayed within 2 K for this long."),
     },
     "stabilise": {
         "stabilise": Key("Set the chamber to this, if given, and rest until the cell has stabilised."),

@@ -91,7 +91,7 @@ class Binding:
         with entry.at("unit"):
             symbol = plain(entry.get("unit", ""))
             if symbol.lower() == "text" or "choices" in entry:
-                return ""
+                return [""] if isinstance(self._inner.chosen(entry.get("default")), list) else ""
             if not (unit := units.unit(symbol)):
                 raise ValueError(f"the unit '{symbol}' is unknown")
         return Quantity(float(unit.factor), unit.dimension, symbol) if symbol else None

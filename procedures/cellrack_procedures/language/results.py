@@ -10,7 +10,6 @@ from cellrack_procedures.language.scope import checked_name
 from cellrack_procedures.language.values import Quantity, Value, shown
 from cellrack_procedures.program import Let, Node, Note, Report, Shown
 from cellrack_schemas import units
-from cellrack_schemas.errors import InputError
 
 # The end of a condition's name gives the unit that it is recorded in.
 _SUFFIXES = {"c": "°C", "percent": "%", "a": "A", "v": "V", "w": "W", "ah": "Ah", "wh": "Wh", "s": "s", "h": "h"}
@@ -51,7 +50,7 @@ def require(context: Context, entry: Entry) -> list[Node]:
     with entry.at("require"):
         holds = true(context.constant(entry["require"], CONDITION))
     if not holds and not context.build.trial:
-        raise InputError(context.text(entry, "else", f"'{entry['require']}' does not hold"), entry.where)
+        context.refuse(context.text(entry, "else", f"'{entry['require']}' does not hold"), entry.where)
     return []
 
 

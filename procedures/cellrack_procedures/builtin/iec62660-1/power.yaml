@@ -60,7 +60,13 @@ steps:
                   There is no figure for the power at {point.soc} SOC and {point.temperature}: the pulse at {Idmax}
                   was cut short by the lower voltage limit
         else:
-          - {result: power, as: Pd, value: cell.voltage.min * line.Idmax, unit: W, conditions: *point, note: "{estimated}"}
+          - result: power
+            as: Pd
+            value: cell.voltage.min * line.Idmax
+            unit: W
+            conditions: *point
+            optional: yes
+            note: "{estimated}"
       - define: {note_d: "'' if known(Idmax) else estimated", note_c: "'' if known(Icmax) else estimated"}
       - {result: power_per_mass, value: Pd / cell.mass, unit: W/kg, conditions: *point, optional: yes, note: "{note_d}"}
       - {result: power_per_volume, value: Pd / cell.volume, unit: W/l, conditions: *point, optional: yes, note: "{note_d}"}
@@ -80,6 +86,7 @@ steps:
             value: cell.voltage.max * line.Icmax
             unit: W
             conditions: *point
+            optional: yes
             note: "{estimated}"
       - result: regenerative_power_per_mass
         value: Pc / cell.mass

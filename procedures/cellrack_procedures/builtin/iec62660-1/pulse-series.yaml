@@ -8,6 +8,8 @@ parameters:
   currents:
     default: {BEV: [1/3 It, 1 It, 2 It, 5 It], HEV: [1/3 It, 1 It, 5 It, 10 It]}
     about: The levels, rising
+  expect_discharge: {default: yes, about: Whether to record a deviation if there is no discharge line, standard: any}
+  expect_charge: {default: yes, about: The same for the charge line, standard: any}
 readings:
   - "Annex C: one line is fitted for each direction, and levels above the cell's stated maximum current are skipped."
 steps:
@@ -33,10 +35,10 @@ steps:
       U0d: (Ud - discharge_slope * Id) / nd
       charge_slope: (nc * IUc - Ic * Uc) / (nc * IIc - Ic * Ic)
       U0c: (Uc - charge_slope * Ic) / nc
-  - if: nd < 2
+  - if: nd < 2 and expect_discharge
     then:
       - deviation: There is no discharge line at {soc} SOC and {temperature}, as fewer than two levels were within the limits
-  - if: nc < 2
+  - if: nc < 2 and expect_charge
     then:
       - deviation: There is no charge line at {soc} SOC and {temperature}, as fewer than two levels were within the limits
 
