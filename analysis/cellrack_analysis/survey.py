@@ -130,6 +130,15 @@ class Survey:
     def events_of(self, *kinds: EventKind) -> list[Event]:
         return [event for event in self.events if event.kind in kinds]
 
+    def passed_gates(self) -> Iterator[tuple[int, float]]:
+        """The node of each gate that the run was taken past, and the test time of that."""
+        nodes = {}
+        for event in self.events:
+            if event.kind is EventKind.GATE:
+                nodes[event.data.get("number")] = event.data.get("node")
+            elif event.kind is EventKind.RELEASED and (node := nodes.pop(event.data.get("number"), None)):
+                yield node, event.time or 0.0
+
     def read(self, *readers: Reader) -> None:
         before = None
         # A sensor that an abuse test has destroyed reads anything.

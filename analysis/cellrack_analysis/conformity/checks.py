@@ -2,16 +2,24 @@
 
 from functools import cached_property
 
+from cellrack_analysis.conformity.cycling import Cycling
+from cellrack_analysis.conformity.heating import Heating
 from cellrack_analysis.conformity.instruments import Instruments
 from cellrack_analysis.conformity.line import Check, Line, Verdict
 from cellrack_analysis.conformity.record import Continuity, Counters
 from cellrack_analysis.conformity.setpoints import Setpoints
+from cellrack_analysis.conformity.shaking import Shaking
+from cellrack_analysis.conformity.short_circuit import ShortCircuit
 from cellrack_analysis.conformity.temperature import Ambient, Stabilisations
 from cellrack_analysis.conformity.timing import Durations, RestWindows, Sampling
 from cellrack_analysis.survey import Piece, Survey
-from cellrack_schemas.record import EventKind
+from cellrack_schemas.record import EventKind, Result
 
 CHECKS: tuple[type[Check], ...] = (
+    Shaking,
+    Heating,
+    Cycling,
+    ShortCircuit,
     Setpoints,
     Durations,
     Ambient,
@@ -38,6 +46,10 @@ class Conformity:
     @cached_property
     def lines(self) -> list[Line]:
         return [line for check in self._checks for line in check.lines()]
+
+    @cached_property
+    def results(self) -> list[Result]:
+        return [result for check in self._checks for result in check.results()]
 
     def binds(self, line: Line) -> bool:
         """A lab's own procedure does not claim the standard's tolerances."""

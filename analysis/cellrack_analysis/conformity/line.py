@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cellrack_analysis import wording
 from cellrack_analysis.step_table import Flags, Floats
 from cellrack_analysis.survey import Piece, Survey
+from cellrack_schemas.record import Result
+from cellrack_schemas.rounding import three_figures
 
 # Clause 4.3, for controlled and for measured values.
 VOLTAGE_TOLERANCE = 0.001
@@ -47,6 +49,15 @@ class Check:
 
     def lines(self) -> Iterator[Line]:
         raise NotImplementedError
+
+    def results(self) -> Iterator[Result]:
+        """Figures that only the samples or an attachment show, so that the procedure could not record them."""
+        return iter(())
+
+
+def derived(quantity: str, value: float, unit: str, formula: str, **fields: Any) -> Result:
+    value = float(value)
+    return Result(quantity=quantity, value=value, reported=three_figures(value), unit=unit, formula=formula, **fields)
 
 
 class Errors:

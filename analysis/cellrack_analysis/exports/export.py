@@ -7,7 +7,7 @@ from cellrack_analysis.cycle_table import CycleRecord, cycles_of
 from cellrack_analysis.exports import bdf
 from cellrack_analysis.exports.sheets import Rows, Value, write_table
 from cellrack_analysis.exports.whole import whole_file
-from cellrack_analysis.results import is_simulated, quick_results
+from cellrack_analysis.results import all_results, is_simulated
 from cellrack_analysis.source import RunSource
 from cellrack_analysis.step_table import StepTable
 from cellrack_analysis.survey import regrouped
@@ -57,7 +57,7 @@ def _step_row(step: StepRecord) -> list[Value]:
 
 def _results(sources: Sequence[RunSource]) -> tuple[list[str], Iterator[Rows]]:
     """Valid results only, with a column for each condition."""
-    runs = [quick_results(source.events) for source in sources]
+    runs = [all_results(source) for source in sources]
     keys = dict.fromkeys((*_USUAL_CONDITIONS, *(key for run in runs for result in run for key in result.conditions)))
     header = [*_RESULT, *(f"condition_{key}" if key in _RUN + _RESULT else key for key in keys)]
     return header, (

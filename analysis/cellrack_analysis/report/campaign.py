@@ -38,7 +38,7 @@ def _summarise(source: RunSource) -> _Run:
     conformity = findings.conformity
     return _Run(
         findings.run.info,
-        findings.run.results,
+        findings.results,
         conformity.deviations,
         outcome.conformity_text(conformity),
         findings.checksum,

@@ -23,6 +23,7 @@ _TONES: dict[EventKind, Tone] = {
     EventKind.PAUSED: "warn",
 }
 _SHOWN_ELSEWHERE = (EventKind.RESULT, EventKind.ANSWER, EventKind.RELEASED)
+_GATES = {"prompt": "Prompt", "arm": "Arming", "move": "Move"}
 _UNITS = {"current": "A", "power": "W", "voltage": "V"}
 
 
@@ -52,7 +53,7 @@ def answer_blocks(answers: Sequence[Answer], attachments: Mapping[str, bytes]) -
 
 def _worth_a_row(event: Event) -> bool:
     if event.kind is EventKind.GATE:
-        return event.data.get("gate") in ("prompt", "arm", "move")
+        return event.data.get("gate") in _GATES
     return event.kind not in _SHOWN_ELSEWHERE
 
 
@@ -61,7 +62,7 @@ def event_blocks(events: Sequence[Event], audit: Sequence[AuditEntry]) -> list[B
         (
             moment(event.unix),
             "" if event.time is None else show_duration(event.time),
-            Text("Prompt" if event.kind is EventKind.GATE else event.kind.capitalize(), _TONES.get(event.kind, "")),
+            Text(_GATES.get(event.data.get("gate", ""), event.kind.capitalize()), _TONES.get(event.kind, "")),
             event.text or str(event.data.get("name", "")),
         )
         for event in events

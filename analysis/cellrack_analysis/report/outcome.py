@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from cellrack_analysis.conformity.checks import Conformity
 from cellrack_analysis.conformity.line import Verdict
-from cellrack_analysis.report.page import MAX_ROWS, Block, Bullets, Entry, Table, Text, Tone
-from cellrack_schemas.record import RunInfo, RunState
+from cellrack_analysis.effect import CLASSES, CLASSIFICATION, Effect
+from cellrack_analysis.report.page import MAX_ROWS, Block, Bullets, Entry, Facts, Table, Text, Tone
+from cellrack_schemas.record import Answer, RunInfo, RunState
 
 SIMULATED = Text("Simulated data.", "warn", "It comes from a model of a cell, not from a measurement.")
 VERDICT_TONES: dict[Verdict, Tone] = {Verdict.MET: "good", Verdict.NOT_MET: "bad", Verdict.NOT_VERIFIABLE: "warn"}
@@ -16,6 +17,29 @@ def state_text(info: RunInfo) -> Text:
     state, below = info.state, "" if info.end_reason == "finished" else textwrap.shorten(info.end_reason, 80)
     tone: Tone = "good" if state is RunState.COMPLETED else "bad" if state.ended else "warn"
     return Text(state.capitalize(), tone, below)
+
+
+def effect_summary(effect: Effect | None, answers: Sequence[Answer]) -> list[tuple[str, Text]]:
+    if not effect or not effect.classification:
+        return []
+    by = [answer.by for answer in answers if answer.name == CLASSIFICATION][-1]
+    return [("Classification", Text(", ".join(effect.classification), below=f"by {by}"))]
+
+
+def effect_blocks(effect: Effect | None, simulated: bool) -> list[Block]:
+    if not effect:
+        return []
+    classes = [Text(name, "strong", CLASSES.get(name, "")) for name in effect.classification]
+    items: list[tuple[str, Entry]] = [("Classification (clause 7)" * (n == 0), it) for n, it in enumerate(classes)]
+    criterion = effect.end_criterion
+    items = [
+        *(items or [("Classification (clause 7)", Text("not given", "warn"))]),
+        ("End criterion that held", Text(criterion[0].upper() + criterion[1:], "strong") if criterion else ""),
+        ("The rig was made safe", Text(effect.made_safe, "bad") if effect.made_safe else ""),
+        ("Fixture and wiring", effect.fixture or ""),
+    ]
+    stand_in = Text("The cell is simulated, so its classification is a stand-in that need not fit the data.", "quiet")
+    return [Facts(items, wide=True), *[stand_in] * (simulated and bool(classes))]
 
 
 def deviation_blocks(deviations: Sequence[str]) -> list[Block]:

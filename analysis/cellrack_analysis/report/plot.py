@@ -46,7 +46,7 @@ class Excerpt:
         return self._traces[signal].points()
 
     def has(self, signal: str) -> bool:
-        return bool(np.isfinite(self[signal][1]).any())
+        return signal in self._traces and bool(np.isfinite(self[signal][1]).any())
 
 
 def spread_out(items: Sequence[Item], most: int) -> list[Item]:

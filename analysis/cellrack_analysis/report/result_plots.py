@@ -179,6 +179,9 @@ class CurrentVoltage(Plot):
 
 class Fade(Plot):
     def charts(self) -> Iterator[Chart]:
+        if self.run.program.clause.startswith("IEC 62660-2"):
+            # Its two rounds are before and after, and it sets no end of life.
+            return
         rounds = list(fading(self.run.results).items())[:MOST_CURVES]
         if series := [Series(x, y, name, colour(number), "marked") for number, (name, (x, y)) in enumerate(rounds)]:
             yield Chart("Fade", "Round (0 is initial)", [Panel("Of initial / %", series, [END_OF_LIFE])], whole_x=True)

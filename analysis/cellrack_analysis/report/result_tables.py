@@ -1,6 +1,6 @@
 """A run's results as tables: a list if they are few, and otherwise a digest with the list further back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from cellrack_analysis import wording
 from cellrack_analysis.report.page import Block, Entry, Facts, Table, Text, evenly
@@ -10,6 +10,7 @@ from cellrack_schemas.record import Result, ResultInput
 LONGEST_LIST_IN_FRONT = 8
 MOST_COLUMNS = 6
 _HEADER, _LAYOUT = ("Quantity", "Conditions", "Result", "Formula and inputs", "Steps"), "lnrlr"
+_WHEN = "measured"
 _NO_RESULTS = "There are no valid results."
 
 
@@ -111,12 +112,47 @@ def _digest(results: Sequence[Result]) -> list[Block]:
     return digest.finish() if digest.blocks else []
 
 
-def result_blocks(results: Sequence[Result]) -> tuple[list[Block], list[Block]]:
+def _effect_digest(results: Sequence[Result]) -> list[Block]:
+    """Before against after, then what has no such pair, then each axis."""
+    grids: dict[str, dict[Text, dict[str, Result]]] = {_WHEN: {}, "axis": {}}
+    singles = []
+    for it in results:
+        if key := next((key for key in grids if key in it.conditions), None):
+            others = wording.conditions({name: value for name, value in it.conditions.items() if name != key})
+            column = Text(wording.heading(it.quantity, it.unit), below=others)
+            grids[key].setdefault(column, {})[wording.minus(str(it.conditions[key]))] = it
+        else:
+            singles.append(it)
+    digest = _Digest()
+    for key, columns in grids.items():
+        if columns:
+            digest.add_grid(key.capitalize(), list({row: 0 for column in columns.values() for row in column}), columns)
+        if singles and key == _WHEN:
+            digest.add_singles(singles)
+    return digest.finish()
+
+
+def effect_result_blocks(results: Sequence[Result]) -> tuple[list[Block], list[Block]]:
+    """For a test whose rounds 0 and 1 are before and after it."""
+    named = []
+    for it in results:
+        conditions = dict(it.conditions)
+        if conditions.get("round") in (0, 1):
+            conditions[_WHEN] = "after the test" if conditions.pop("round") else "before the test"
+        named.append(it.model_copy(update={"conditions": conditions}))
+    return result_blocks(named, _effect_digest, longest=0)
+
+
+def result_blocks(
+    results: Sequence[Result],
+    summarise: Callable[[Sequence[Result]], list[Block]] = _digest,
+    longest: int = LONGEST_LIST_IN_FRONT,
+) -> tuple[list[Block], list[Block]]:
     """What goes at the front of the report, and the working if it goes further back."""
     valid = [result for result in results if result.valid]
     front: list[Block] = [Table(_HEADER, [_row(it) for it in valid], _LAYOUT) if valid else _NO_RESULTS]
     back: list[Block] = []
-    if len(valid) > LONGEST_LIST_IN_FRONT and (digest := _digest(valid)):
+    if len(valid) > longest and (digest := summarise(valid)):
         front, back = digest, front
     if invalid := [_row(result) for result in results if not result.valid]:
         front.append(Table(_HEADER, invalid, _LAYOUT, "Invalid, because the measurement was interrupted"))

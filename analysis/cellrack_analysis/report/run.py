@@ -4,19 +4,35 @@ from collections.abc import Mapping
 from importlib.metadata import version
 
 from cellrack_analysis import wording
+from cellrack_analysis.effect import effect_of
 from cellrack_analysis.report import history, method, outcome
+from cellrack_analysis.report.abuse_plots import Abuse, Crush, Onset
 from cellrack_analysis.report.page import Entry, Facts, Page, Section, Text, render
 from cellrack_analysis.report.plot import Plot
 from cellrack_analysis.report.result_plots import CurrentVoltage, Curves, Fade, Pulses
-from cellrack_analysis.report.result_tables import result_blocks
-from cellrack_analysis.report.time_plots import Abuse, Chamber, Overview
+from cellrack_analysis.report.result_tables import effect_result_blocks, result_blocks
+from cellrack_analysis.report.shaker_plots import Shocks, Spectra
+from cellrack_analysis.report.time_plots import Chamber, FirstCycle, Overview
 from cellrack_analysis.results import Findings, is_simulated
 from cellrack_analysis.source import RunSource
 from cellrack_analysis.survey import Reader, Survey
 from cellrack_schemas.record import EventKind, RunState
 from cellrack_schemas.units import show_duration
 
-PLOTS: tuple[type[Plot], ...] = (Fade, CurrentVoltage, Curves, Pulses, Abuse, Overview, Chamber)
+PLOTS: tuple[type[Plot], ...] = (
+    Spectra,
+    Shocks,
+    Fade,
+    CurrentVoltage,
+    Abuse,
+    Onset,
+    Crush,
+    FirstCycle,
+    Curves,
+    Pulses,
+    Overview,
+    Chamber,
+)
 
 
 class RunReport:
@@ -31,8 +47,10 @@ class RunReport:
         """`files` holds the SHA-256 of each file that goes with the report, by its name."""
         run, conformity = self._run, self.findings.conformity
         info, program = run.info, run.program
-        results, working = result_blocks(run.results)
+        effect = effect_of(run, self.findings.answers)
+        results, working = (effect_result_blocks if effect else result_blocks)(self.findings.results)
         sections = [
+            Section("Outcome", outcome.effect_blocks(effect, is_simulated(info))),
             Section("Results", results),
             Section("Deviations", outcome.deviation_blocks(conformity.deviations)),
             Section("Operators' answers", history.answer_blocks(self.findings.answers, run.source.attachments)),
@@ -50,6 +68,7 @@ class RunReport:
         summary = [
             ("Cell", Text(info.specimen.serial, below=run.cell.name)),
             ("State", outcome.state_text(info)),
+            *outcome.effect_summary(effect, self.findings.answers),
             ("Deviations", Text(str(deviations), "bad") if deviations else Text("None", "good")),
             ("Conformity", outcome.conformity_text(conformity)),
         ]

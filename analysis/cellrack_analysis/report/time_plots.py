@@ -1,9 +1,10 @@
-"""Plots against test time: the whole run, the chamber, and the abuse steps."""
+"""Plots against test time: the whole run, the chamber, and one temperature cycle."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from cellrack_analysis.conformity.cycling import cycles_in
 from cellrack_analysis.report.chart import GREY, Chart, Level, Panel, Series, colour, time_axis
 from cellrack_analysis.report.plot import Excerpt, Plot
 from cellrack_analysis.report.thin import Trace
@@ -24,7 +25,7 @@ MOST_SHADED = 100
 LARGEST_DIFFERENCE_SHOWN = 5.0
 
 
-def _panels(excerpt: Excerpt, unit_s: float, origin: float = 0.0, breaks: Floats | None = None) -> list[Panel]:
+def panels_of(excerpt: Excerpt, unit_s: float, origin: float = 0.0, breaks: Floats | None = None) -> list[Panel]:
     panels = []
     for number, (signal, (label, factor, span)) in enumerate(SIGNALS.items()):
         if excerpt.has(signal):
@@ -34,13 +35,18 @@ def _panels(excerpt: Excerpt, unit_s: float, origin: float = 0.0, breaks: Floats
                 time, values = np.insert(time, places, breaks), np.insert(values, places, np.nan)
             series = Series((time - origin) / unit_s, values * factor, colour=colour(number))
             panels.append(Panel(label, [series], least_span=span))
+            if signal == "temperature" and excerpt.has("ambient"):
+                time, air = excerpt["ambient"]
+                both = [Series((time - origin) / unit_s, air, "Air", GREY), series._replace(name="Cell")]
+                panels[-1] = Panel("Temperature / °C", both, least_span=span)
     return panels
 
 
 class Overview(Plot):
     def __init__(self, run: Survey) -> None:
         super().__init__(run)
-        self.excerpts = [Excerpt(list(SIGNALS))]
+        # A crush is a mere spike here, and has plots of its own.
+        self.excerpts = [Excerpt(("voltage", "current", "temperature") if run.abuse.any() else list(SIGNALS))]
 
     def charts(self) -> Iterator[Chart]:
         (whole,), steps = self.excerpts, self.run.steps
@@ -51,7 +57,7 @@ class Overview(Plot):
         gaps = [(event.time - event.data["duration_s"], event.time) for event in events if event.time]
         paused = steps.mode.among("pause")
         idle = [*gaps, *zip(steps.start_s[paused], steps.end_s[paused], strict=True)][:MOST_SHADED]
-        if panels := _panels(whole, size, breaks=np.array([(start + end) / 2 for start, end in gaps])):
+        if panels := panels_of(whole, size, breaks=np.array([(start + end) / 2 for start, end in gaps])):
             note = "Charge current is positive." + " Pauses and gaps are shaded." * bool(idle)
             shaded = [(start / size, end / size) for start, end in idle]
             yield Chart("The whole run", f"Test time / {name}", panels, note, shaded)
@@ -85,23 +91,16 @@ class Chamber(Plot):
         yield Chart("Chamber against its target", f"Test time / {name}", panels, note)
 
 
-class Abuse(Plot):
-    """The steps beyond the cell's limits, which can be a sliver of the whole run."""
+class FirstCycle(Plot):
+    """How current and temperature go together, which thirty cycles on one axis do not show."""
 
     def __init__(self, run: Survey) -> None:
         super().__init__(run)
-        steps, abuse = run.steps, np.flatnonzero(run.abuse)
-        spans = [abuse]
-        # What is done to the cell can in turn be a sliver of the time for which it is watched afterwards.
-        nodes = [number for number, node in run.program.nodes.items() if getattr(node, "outputs", None)]
-        acting = abuse[steps.driven[abuse] | np.isin(steps.node[abuse], nodes)]
-        if len(acting) and steps.duration_s[acting].sum() < steps.duration_s[abuse].sum() / 4:
-            spans.append(acting)
-        self.excerpts = [Excerpt(list(SIGNALS), *steps.step[span[[0, -1]]].tolist()) for span in spans if len(span)]
+        for cycle in cycles_in(run)[:1]:
+            signals = ["voltage", "temperature", "ambient", *["current"] * bool(run.steps.driven[cycle.steps].any())]
+            self.excerpts = [Excerpt(signals, *run.steps.step[cycle.steps[[0, -1]]].tolist())]
 
     def charts(self) -> Iterator[Chart]:
-        for excerpt, title in zip(self.excerpts, ("The abuse steps", "The abuse itself"), strict=False):
-            if len(time := excerpt["voltage"][0]):
-                size, name = time_axis(time[-1] - time[0])
-                if panels := _panels(excerpt, size, time[0]):
-                    yield Chart(title, f"Time / {name}", panels)
+        for excerpt in self.excerpts:
+            if len(time := excerpt["voltage"][0]) and (panels := panels_of(excerpt, 60.0, time[0])):
+                yield Chart("The first temperature cycle", "Time / min", panels)

@@ -130,7 +130,8 @@ def test_abuse_steps_get_their_own_chart_with_force_where_present():
     source = record(program_of(rest(3600), p.Arm(text="arm"), crush))
     source.rows["force"] = 9000
     found = charts(source)
-    assert found["The abuse steps"].panels[-1].label == "Force / kN"
+    assert found["The abuse and the observation"].shaded == [(0, 20 / 60)]
+    assert found["The abuse itself"].panels[-1].label == "Force / kN"
     assert found["The abuse itself"].panels[0].series[0].x[-1] == 20
 
 
