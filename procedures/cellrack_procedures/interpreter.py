@@ -198,7 +198,7 @@ class Interpreter:
         state = self.state
         if state.outcome or self.paused:
             return
-        if state.armed and self.flow.abuse_remains():
+        if self.in_abuse and self.flow.abuse_remains():
             self.make_safe(reason)
             if state.outcome:
                 return

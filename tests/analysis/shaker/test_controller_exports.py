@@ -1,6 +1,9 @@
 """Spectra and pulses as controllers and people save them."""
 
+import io
+
 import numpy as np
+import openpyxl
 import pytest
 from pytest import approx
 
@@ -127,3 +130,11 @@ def test_an_unreadable_file_is_refused_with_the_cause(data, motion, cause):
     with pytest.raises(InputError) as refused:
         read_motion(data, "x.csv", motion)
     assert cause in str(refused.value)
+
+
+def test_a_workbook_is_read():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in (("Frequency / Hz", "Measured (g²/Hz)"), *((hertz, density / G**2) for hertz, density in TABLE)):
+        book.active.append(row)
+    book.save(file)
+    assert read_motion(file.getvalue(), "x.xlsx", SPECTRUM).met
