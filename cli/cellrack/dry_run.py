@@ -10,7 +10,6 @@ from cellrack.memory_lab import FULL_SPEED, MemoryLab
 from cellrack_agents.sim.rack import simulated_rack
 from cellrack_analysis.folder import write_run_folder
 from cellrack_orchestrator.archive.reader import StoredRun, snapshot
-from cellrack_orchestrator.scheduling.forecast import elapsed_s
 from cellrack_orchestrator.submission import submit
 from cellrack_orchestrator.views import Views
 from cellrack_procedures.campaigns import CompiledCampaign
@@ -51,7 +50,7 @@ def _end_the_stuck(lab: MemoryLab, longest_s: float) -> None:
     floor = lab.core.floor
     for slot in floor.slots.values():
         if (run := slot.run) and not run.stop:
-            if elapsed_s(floor, run) > longest_s:
+            if floor.elapsed_s(run) > longest_s:
                 run.stop = "failed", f"still running after {show_duration(longest_s)}, the limit of --longest"
             elif reason := run.paused or run.hold or slot.chamber.trouble:
                 run.stop = "failed", reason

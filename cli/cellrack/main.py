@@ -1,6 +1,7 @@
 """The `cellrack` command."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -30,6 +31,9 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A cell's name may hold letters that the terminal's code page lacks.
+        sys.stdout.reconfigure(errors="replace")
     try:
         build()(prog_name="cellrack")
     except InputError as error:

@@ -235,8 +235,8 @@ class Operations:
                 self._ledger.audit(self._who, "stop all", reason, slot.run)
 
     def stopped(self) -> Stopped:
-        """Which racks have confirmed that every output is off."""
-        racks = self._floor.racks.values()
+        """Which racks have confirmed that every output is off. A retired rack is not asked."""
+        racks = [rack for rack in self._floor.racks.values() if not _is_retired(rack)]
         return Stopped(
             confirmed=[rack.name for rack in racks if _is_off(rack)],
             unconfirmed=[rack.name for rack in racks if not _is_off(rack)],
@@ -248,6 +248,10 @@ def _as_known(scanned: str, known: Collection[str]) -> str:
     scanned = scanned.strip()
     alike = [] if scanned in known else [cell for cell in known if cell.casefold() == scanned.casefold()]
     return alike[0] if len(alike) == 1 else scanned
+
+
+def _is_retired(rack: Rack) -> bool:
+    return not rack.online and all(slot.record.out_of_service and not slot.run for slot in rack.slots.values())
 
 
 def _is_off(rack: Rack) -> bool:

@@ -133,15 +133,13 @@ class Run(Stored):
 
     @property
     def state(self) -> RunState:
-        """The first row that applies."""
-        table = (
-            (self.outcome, self.outcome),
-            (self.paused or self.hold, RunState.PAUSED),
-            (not self.channel, RunState.QUEUED),
-            (not self.begun, RunState.LOADING),
-            (self.gate, RunState.WAITING),
-        )
-        return next((state for applies, state in table if applies and state), RunState.RUNNING)
+        if self.outcome:
+            return self.outcome
+        if self.paused or self.hold:
+            return RunState.PAUSED
+        if not self.begun:
+            return RunState.LOADING if self.channel else RunState.QUEUED
+        return RunState.WAITING if self.gate else RunState.RUNNING
 
     @property
     def asks(self) -> bool:

@@ -60,7 +60,9 @@ async def serve(lab: Lab, stop: asyncio.Event, new_admin_token: bool = False) ->
         http = asyncio.create_task(server.serve([listener]))
         background = [asyncio.create_task(job) for job in (link.serve(receive), *deliveries)]
         background += [asyncio.create_task(forwarding())] if forwarding else []
+        # Thousands of channels make many short-lived objects, and a full collection holds up every answer.
         gc.freeze()
+        gc.set_threshold(50_000)
         try:
             while not stop.is_set():
                 for task in (http, *background):

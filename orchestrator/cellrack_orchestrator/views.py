@@ -2,7 +2,7 @@
 
 from itertools import islice
 from math import inf, isfinite
-from typing import Any
+from typing import Any, TypeAlias
 
 from cellrack_orchestrator.core import Orchestrator
 from cellrack_orchestrator.floor import Chamber, Rack, Slot
@@ -15,7 +15,6 @@ from cellrack_orchestrator.scheduling.matching import unavailable
 from cellrack_schemas.api import (
     CampaignView,
     ChamberView,
-    ChannelView,
     Chore,
     PromptView,
     QuestionView,
@@ -28,6 +27,9 @@ from cellrack_schemas.record import RunState
 QUEUE_SHOWN = 500
 FORECAST_EFFORT = 20_000
 FORECAST_KEPT_S = 10.0
+
+Plain: TypeAlias = dict[str, Any]
+"""The fields of one of the API's models."""
 
 
 def _known(value: float) -> float | None:
@@ -54,47 +56,50 @@ class Views:
         return self._stays.get(run.id)
 
     def run(self, run: Run, campaign: Campaign | None = None, outlook: Outlook | None = None) -> RunView:
-        floor, ledger = self._floor, self._core.ledger
-        run = floor.runs.get(run.id, run)
-        campaign = campaign or floor.campaigns.get(run.campaign) or ledger.reader.campaign(run.campaign)
-        live: dict[str, Any] = {
+        run = self._floor.runs.get(run.id, run)
+        campaign = (
+            campaign or self._floor.campaigns.get(run.campaign) or self._core.ledger.reader.campaign(run.campaign)
+        )
+        return RunView(**self._run(run, campaign, outlook or Outlook(self._core)))
+
+    def _run(self, run: Run, campaign: Campaign, outlook: Outlook) -> Plain:
+        view = {
+            "id": run.id,
+            "name": run.name,
+            "campaign": run.campaign,
+            "campaign_name": campaign.name,
+            "position": run.position,
+            "cell": run.cell,
+            "procedure": run.procedure,
+            "state": run.state.value,
             "reason": run.end_reason,
+            "channel": run.channel,
+            "step": "",
             "test_time_s": run.time,
             "progress": float(run.outcome == RunState.COMPLETED),
+            "started": run.started,
+            "ended": run.ended,
+            "expected_end": None,
             "samples": run.samples,
+            "simulated": run.simulated,
+            "retried_as": run.retried_as,
+            "refusal": run.refusal,
+            "prompt": None,
         }
         if not run.outcome:
-            slot, outlook = floor.slot_of(run), outlook or Outlook(self._core)
+            floor = self._floor
+            slot = floor.slot_of(run)
             stay = None if slot else self._stay(run)
-            live = {
-                "reason": outlook.reason(run, slot),
-                "step": slot.status.label if slot and slot.status and run.begun else "",
-                "test_time_s": floor.elapsed_s(run),
-                "progress": self._progress(run),
-                "expected_end": outlook.end(run, slot) if slot else stay.end if stay else None,
-                "samples": ledger.series.count(run.id) if run.started else 0,
-                "prompt": self._prompt(run),
-            }
-        return RunView(
-            id=run.id,
-            name=run.name,
-            campaign=run.campaign,
-            campaign_name=campaign.name,
-            position=run.position,
-            cell=run.cell,
-            procedure=run.procedure,
-            state=run.state,
-            channel=run.channel,
-            started=run.started,
-            ended=run.ended,
-            simulated=run.simulated,
-            retried_as=run.retried_as,
-            refusal=run.refusal,
-            **live,
-        )
-
-    def _progress(self, run: Run) -> float:
-        return min(self._floor.worked_s(run) / max(self._floor.programs[run.program].estimate_s, 1.0), 0.99)
+            view.update(
+                reason=outlook.reason(run, slot),
+                step=slot.status.label if slot and slot.status and run.begun else "",
+                test_time_s=floor.elapsed_s(run),
+                progress=min(floor.worked_s(run) / max(floor.programs[run.program].estimate_s, 1.0), 0.99),
+                expected_end=outlook.end(run, slot) if slot else stay.end if stay else None,
+                samples=self._core.ledger.series.count(run.id) if run.started else 0,
+                prompt=self._prompt(run),
+            )
+        return view
 
     def _prompt(self, run: Run) -> PromptView | None:
         if not (run.gate and run.asks):
@@ -116,24 +121,28 @@ class Views:
         return sorted(chores, key=lambda chore: chore.action == "load")
 
     def status(self) -> Status:
+        return Status.model_validate(self.plain_status())
+
+    def plain_status(self) -> Plain:
+        """A `Status` for those who only send it on: for thousands of channels, making the models costs most."""
         core, floor, outlook = self._core, self._floor, Outlook(self._core)
-        placed = {slot.run.id: self.run(slot.run, outlook=outlook) for slot in floor.slots.values() if slot.run}
-        queued = islice((run for run in floor.runs.values() if not run.channel), QUEUE_SHOWN)
+        queued = list(islice((run for run in floor.runs.values() if not run.channel), QUEUE_SHOWN))
+        placed = sorted((slot.run for slot in floor.slots.values() if slot.run), key=lambda run: run.id)
+        runs = {run.id: self._run(run, floor.campaigns[run.campaign], outlook) for run in (*placed, *queued)}
         alarmed = {source for source, _ in floor.alarms}
-        racks = sorted(floor.racks.values(), key=lambda rack: rack.name)
-        return Status(
-            lab=core.lab.name,
-            unix=core.clock.unix(),
-            racks=[self._rack(rack) for rack in racks],
-            chambers=[
-                _chamber(chamber) for _, chamber in sorted(floor.chambers.items()) if chamber.slots or chamber.info
-            ],
-            channels=[self._channel(slot, placed, alarmed) for rack in racks for slot in rack.slots.values()],
-            runs=[*(view for _, view in sorted(placed.items())), *(self.run(run, outlook=outlook) for run in queued)],
-            queued=len(floor.runs) - len(placed),
-            alarms=list(floor.alarms.values()),
-            dropped=dict(core.dropped),
-        )
+        racks = [rack for _, rack in sorted(floor.racks.items())]
+        return {
+            "lab": core.lab.name,
+            "unix": core.clock.unix(),
+            "racks": [self._rack(rack) for rack in racks],
+            "chambers": [_chamber(each) for _, each in sorted(floor.chambers.items()) if each.slots or each.info],
+            "channels": [self._channel(slot, runs, alarmed) for rack in racks for slot in rack.slots.values()],
+            "runs": list(runs.values()),
+            "queued": len(floor.runs) - len(placed),
+            "alarms": list(floor.alarms.values()),
+            "dropped": dict(core.dropped),
+            "influx": None,
+        }
 
     def _rack(self, rack: Rack) -> RackView:
         inventory = rack.record.inventory
@@ -149,37 +158,37 @@ class Views:
             **(rack.heartbeat.model_dump(include=health) if rack.heartbeat else {}),
         )
 
-    def _channel(self, slot: Slot, runs: dict[int, RunView], alarmed: set[str]) -> ChannelView:
+    def _channel(self, slot: Slot, runs: dict[int, Plain], alarmed: set[str]) -> Plain:
         status, inventory = slot.status if slot.rack.online else None, slot.rack.record.inventory
         run = runs[slot.run.id] if slot.run else None
-        reason = run.reason if run else unavailable(slot, self._floor, alarmed, self._core.clock.unix()) or ""
-        state: Any = "loaded" if slot.record.cell else "free"
+        reason = run["reason"] if run else unavailable(slot, self._floor, alarmed, self._core.clock.unix()) or ""
+        state = "loaded" if slot.record.cell else "free"
         if not status:
             state = "offline"
         elif run:
-            state = run.state.value
+            state = run["state"]
         elif slot.record.out_of_service:
             state = "out of service"
         elif status.fault or not status.ready or slot.foreign:
             state, reason = "fault", status.fault or reason
         cycler = inventory.instruments.get(slot.info.instruments.get("cycler", "")) if inventory else None
-        return ChannelView(
-            name=slot.name,
-            rack=slot.rack.name,
-            chamber=slot.chamber.name,
-            state=state,
-            reason=reason,
-            cell=run.cell if run else slot.record.cell,
-            run=run.id if run else None,
-            step=run.step if run else "",
-            cycle=status.cycle if status else 0,
-            progress=run.progress if run else None,
-            voltage=_known(status.voltage) if status else None,
-            current=_known(status.current) if status else None,
-            temperature=_known(status.temperature) if status else None,
-            alarm=slot.name in alarmed,
-            simulated=bool(cycler and cycler.simulated),
-        )
+        return {
+            "name": slot.name,
+            "rack": slot.rack.name,
+            "chamber": slot.chamber.name,
+            "state": state,
+            "reason": reason,
+            "cell": run["cell"] if run else slot.record.cell,
+            "run": run["id"] if run else None,
+            "step": run["step"] if run else "",
+            "cycle": status.cycle if status else 0,
+            "progress": run["progress"] if run else None,
+            "voltage": _known(status.voltage) if status else None,
+            "current": _known(status.current) if status else None,
+            "temperature": _known(status.temperature) if status else None,
+            "alarm": slot.name in alarmed,
+            "simulated": bool(cycler and cycler.simulated),
+        }
 
 
 def _chamber(chamber: Chamber) -> ChamberView:

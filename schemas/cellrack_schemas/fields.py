@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -26,6 +27,7 @@ TEMPERATURE_TOLERANCE = 2.0
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
 
+@lru_cache(maxsize=1024)
 def fold(key: str) -> str:
     """A key as the schemas spell it, whatever its letter case and separators."""
     return re.sub(r"[ -]", "_", key.strip().lower())

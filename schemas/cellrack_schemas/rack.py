@@ -1,10 +1,11 @@
 """The rack file: the instruments of one rack PC, and how they form channels."""
 
+import re
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cellrack_schemas import units
 from cellrack_schemas.broker import Broker
@@ -39,13 +40,19 @@ class CurrentAccuracy(FileModel):
     offset: Annotated[Amperes, NOT_NEGATIVE] = 0.0
 
 
+def _with_mega(value: Any) -> Any:
+    """The one field where M cannot be meant as milli."""
+    large = re.fullmatch(r"(.*\d)\s*([MG])(?:Ω|[oO]hms?)", units.normalise(value)) if isinstance(value, str) else None
+    return units.number(large[1]) * {"M": 1e6, "G": 1e9}[large[2]] if large else value
+
+
 class Accuracy(FileModel):
     """From the data sheet: a share of the reading plus an offset."""
 
     voltage: VoltageAccuracy | None = None
     current: CurrentAccuracy | None = None
     temperature: Annotated[Kelvins, NOT_NEGATIVE] | None = None
-    input_resistance: Annotated[Ohms, POSITIVE] | None = None
+    input_resistance: Annotated[Ohms, POSITIVE, BeforeValidator(_with_mega)] | None = None
     """Of the voltmeter."""
 
 

@@ -10,7 +10,7 @@ from cellrack_dashboards.alerts import RULES
 from cellrack_dashboards.boards import dashboards
 from cellrack_orchestrator.forwarder.copier import Copier
 from cellrack_orchestrator.forwarder.sink import Sink
-from cellrack_orchestrator.forwarder.state import Observer, state_lines
+from cellrack_orchestrator.forwarder.state import Observer, State, state_lines
 from cellrack_orchestrator.views import Views
 from cellrack_schemas.api import ForwarderView
 from cellrack_schemas.influx import Influx
@@ -41,9 +41,8 @@ class Watched:
         for _ in range(seconds // 10):
             for _ in range(10):
                 self.lab.step(1)
-            state = self.observer.state(self.lab.core.ingest.samples)
-            status = state.status.model_copy(update={"influx": ForwarderView(url="", lag_samples=0)})
-            self.states.append(state_lines(change(state.model_copy(update={"status": status}))))
+            state = self.observer.state(self.lab.core.ingest.samples, ForwarderView(url="", lag_samples=0))
+            self.states.append(state_lines(change(State.model_validate_json(state))))
         folder = self.lab.folder
         with (
             closing(Sink(Influx(url=self.influx.url, database=self.database))) as sink,

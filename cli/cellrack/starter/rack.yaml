@@ -13,7 +13,7 @@ instruments:
       voltage: {offset: 1 mV}
       current: {reading: 0.1 %}
       temperature: 0.5 K
-      input_resistance: 10000 kohm
+      input_resistance: 10 Mohm
     # calibration: {due: 2030-01-31, certificate: K-1041}     # past that date it gets no new runs
   chamber:
     driver: simulated-chamber

@@ -3,7 +3,8 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
+from pydantic_core import to_json
 
 from cellrack_orchestrator.api.campaigns import Number
 from cellrack_orchestrator.api.desk import Admin, Engineer, Operator, Viewer
@@ -18,10 +19,12 @@ Limit = Annotated[int, Query(ge=1, le=100_000)]
 router = APIRouter(prefix="/api", tags=["lab"])
 
 
-@router.get("/status")
-async def status(desk: Viewer) -> api.Status:
+@router.get("/status", response_model=api.Status)
+async def status(desk: Viewer) -> Response:
     """Racks, chambers, channels, runs and open alarms."""
-    return desk.views.status().model_copy(update={"influx": desk.services.forwarder()})
+    return Response(
+        to_json(desk.views.plain_status() | {"influx": desk.services.forwarder()}), media_type="application/json"
+    )
 
 
 @router.get("/loading")

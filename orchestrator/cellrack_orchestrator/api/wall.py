@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
+from pydantic_core import to_json
 
 from cellrack_analysis.report.thin import thin
 from cellrack_orchestrator.api.campaigns import Number
@@ -69,11 +70,11 @@ def wall_file(name: str) -> Response:
 @router.get("/api/wall", response_model=Status)
 async def wall(desk: Viewer, request: Request) -> Response:
     """The status, with only those runs that wait for a person. All screens share one, at most 0.5 s old."""
-    made, body = getattr(request.app.state, "wall", (-inf, ""))
+    made, body = getattr(request.app.state, "wall", (-inf, b""))
     if desk.core.clock.now() - made > STATUS_KEPT_S:
-        status = desk.views.status()
-        changes = {"runs": [run for run in status.runs if run.prompt], "influx": desk.services.forwarder()}
-        body = status.model_copy(update=changes).model_dump_json()
+        status = desk.views.plain_status()
+        changes = {"runs": [run for run in status["runs"] if run["prompt"]], "influx": desk.services.forwarder()}
+        body = to_json(status | changes)
         request.app.state.wall = desk.core.clock.now(), body
     return Response(body, media_type="application/json")
 

@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from pydantic_core import to_json
+
 from cellrack_orchestrator.core import Orchestrator
 from cellrack_orchestrator.forwarder.lines import Value, line, series, stamp
 from cellrack_orchestrator.forwarder.subjects import campaign_tag
 from cellrack_orchestrator.forwarder.summaries import alarm_line
 from cellrack_orchestrator.views import Views
-from cellrack_schemas.api import CampaignView, Status
+from cellrack_schemas.api import CampaignView, ForwarderView, Status
 from cellrack_schemas.record import Record, RunState
 from cellrack_schemas.states import CHANNEL_STATES, STATE_CODES
 
@@ -34,7 +36,8 @@ class Observer:
         self._reported = core.archive.highest_id("campaigns")
         self._arrived: dict[str, int] = {}
 
-    def state(self, archived: int) -> State:
+    def state(self, archived: int, influx: ForwarderView) -> str:
+        """A `State` as JSON."""
         core, floor = self._core, self._core.floor
         # A campaign gets one more point after its end, even if it began since the last look.
         newest = core.archive.highest_id("campaigns")
@@ -42,18 +45,19 @@ class Observer:
         self._open, self._reported = set(floor.campaigns), newest
         campaigns = list(floor.campaigns.values())
         campaigns += (found for number in ended for found in core.ledger.reader.campaigns("id = ?", number))
-        return State(
-            status=self._views.status(),
-            campaigns=[self._views.campaign(campaign) for campaign in campaigns],
-            max_temperatures={
+        state = {
+            "status": self._views.plain_status() | {"influx": influx},
+            "campaigns": [self._views.campaign(campaign) for campaign in campaigns],
+            "max_temperatures": {
                 name: slot.record.spec.temperature.max
                 for name, slot in floor.slots.items()
                 if slot.record.spec and not (slot.run and slot.run.armed)
             },
-            unsettled=list(self._unsettled()),
-            archived=archived,
-            disk_free_bytes=core.archive.free_bytes(),
-        )
+            "unsettled": list(self._unsettled()),
+            "archived": archived,
+            "disk_free_bytes": core.archive.free_bytes(),
+        }
+        return to_json(state).decode()
 
     def _unsettled(self) -> Iterator[str]:
         for name, chamber in self._core.floor.chambers.items():

@@ -77,9 +77,7 @@ class Forwarder:
         if now - self._state_at < STATE_EVERY_S * (1 + (len(self._core.floor.slots) > LARGE_LAB)):
             return ""
         self._state_at = now
-        state = self._observer.state(self._archived)
-        status = state.status.model_copy(update={"influx": self.view()})
-        return state.model_copy(update={"status": status}).model_dump_json()
+        return self._observer.state(self._archived, self.view())
 
 
 @contextmanager

@@ -14,8 +14,6 @@ from cellrack_orchestrator.scheduling.placement import Placer
 from cellrack_orchestrator.scheduling.thermal import thermal_of
 from cellrack_procedures.program import Program
 
-elapsed_s = Floor.elapsed_s
-
 
 class Stay(NamedTuple):
     channel: str
