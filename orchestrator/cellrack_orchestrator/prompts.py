@@ -2,6 +2,7 @@
 
 import re
 
+from cellrack_analysis.shaker.uploads import read_motion
 from cellrack_orchestrator.ledger import Ledger
 from cellrack_orchestrator.runs import Run
 from cellrack_orchestrator.scheduling.loading import strangers
@@ -57,9 +58,12 @@ def answer(ledger: Ledger, who: str, run: Run, given: Answers) -> None:
                 texts[question.name] = text
                 if question.type == "quantity":
                     values[question.name] = _quantity(question, text)
+                elif question.motion:
+                    upload = given.files[question.name]
+                    read_motion(upload.data, _file_name(upload), question.motion)
             elif not question.optional:
                 raise ValueError(f"wanted {'a file' if question.type == 'file' else 'an answer'}: {question.text}")
-        except ValueError as error:
+        except (ValueError, InputError) as error:
             problems.append(Problem(None, f"{question.name}: {error}"))
     if problems:
         raise InputError.of(problems)
@@ -98,7 +102,7 @@ def _file_name(upload: Upload) -> str:
 def _quantity(question: Question, text: str) -> float:
     unit = units.unit(question.unit)
     dimension = unit.dimension if unit else units.NUMBER.dimension
-    kind = units.Kind(units.describe(dimension), dimension, f"1 {question.unit}") if unit else units.NUMBER
+    kind = units.Kind(units.describe(dimension), dimension, f"1 {question.unit}") if question.unit else units.NUMBER
     if dimension == units.TEMPERATURE.dimension and question.unit != "K":
         kind = units.TEMPERATURE
     value = units.parse(text, kind)

@@ -68,6 +68,7 @@ class Conductor:
         for slot in chamber.slots:
             if not (run := slot.run) or self._gives_up_a_bad_channel(slot, run):
                 continue
+            self._cool_after_abuse(slot, run)
             wanted = wish(self._floor, slot, run)
             tired = self._lasted(run, "idle", _idle(slot, run, wanted), self._patience_s)
             if wanted and wanted == chamber.record.programme == Programme.steady(wanted.final):
@@ -93,6 +94,12 @@ class Conductor:
         needed = chamber.record.programme != ROOM or (runs and chamber.record.order is None)
         if needed and not chamber.trouble and not any(run.ticket for run in runs):
             self._ledger.set_programme(chamber, ROOM, list(ROOM.points))
+
+    def _cool_after_abuse(self, slot: Slot, run: Run) -> None:
+        """Neither a pause nor a chamber's fault may keep a cell beyond its limits once its run asks for that to end."""
+        node = chamber_node(self._floor, run) if run.armed else None
+        if node and programme_of(node) == ROOM and not endures(slot, slot.chamber.record.programme):
+            self._ledger.set_programme(slot.chamber, ROOM, list(ROOM.points))
 
     def _gives_up_a_bad_channel(self, slot: Slot, run: Run) -> bool:
         if run.ticket:
