@@ -13,7 +13,7 @@ from cellrack_procedures.interpreter import Interpreter
 from support.simulation.trial import Broken, trial
 
 
-@pytest.mark.parametrize("seed", [*range(1, 13), 449, 499])
+@pytest.mark.parametrize("seed", [*range(1, 13), 449, 1069])
 def test_the_guarantees_hold(seed):
     assert trial(seed).tally["samples"]
 

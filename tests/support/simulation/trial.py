@@ -134,11 +134,13 @@ class Trial(World):
                 self._plan(lasts_s, failure)
 
     def _attend(self):
-        """An operator acknowledges the alarms, and resumes whatever is paused."""
+        """An operator acknowledges the alarms, resumes whatever is paused, and gives up a cell that is flat."""
         for alarm in list(self.core.floor.alarms.values()):
             self._say(f"{self.now():7.2f} s    alarm {alarm.source}: {alarm.name}: {alarm.text}")
             self.do.acknowledge(alarm.id)
         for run in list(self.core.floor.runs.values()):
+            if run.channel in self.overdriven and run.paused.startswith("under-voltage"):
+                self.do.abort(run.id)
             with suppress(InputError):
                 self.do.resume(run.id)
                 self._say(f"{self.now():7.2f} s    resume run {run.id}")
