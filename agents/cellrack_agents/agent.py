@@ -10,6 +10,7 @@ from math import inf
 from pathlib import Path
 
 from cellrack_agents.allegiance import Allegiance
+from cellrack_agents.climate import Climate
 from cellrack_agents.keeper import Keeper
 from cellrack_agents.library import Library
 from cellrack_agents.outbox import Outbox
@@ -190,6 +191,8 @@ class Agent:
             self._halted, self._beat_soon = halt, True
         if now - self._beat_at >= (SHORTEST_BEAT_S if self._beat_soon else HEARTBEAT_S):
             sending.append(self._heartbeat(now))
+            if not self._allegiance.alive(now):
+                self._cool_the_abandoned()
         if self._send_inventory:
             self._send_inventory = False
             sending.append(self._inventory)
@@ -203,6 +206,16 @@ class Agent:
             except sqlite3.Error as error:
                 self._keeper.failed(error)
         return [Packet.of(self.rack.name, message) for message in sending]
+
+    def _cool_the_abandoned(self) -> None:
+        """A cell waits for the orchestrator at any temperature but one of abuse."""
+        rig = self.rig
+        for channel in rig.channels.values():
+            air, spec = channel.wiring.air, channel.order.spec
+            if spec and isinstance(air, Climate) and channel.activity != "running" and air.beyond(spec.temperature):
+                reason = "the orchestrator could not be reached, so the chamber went back to room temperature"
+                rig.lane_of[channel].post(channel, partial(channel.give_up_abuse, reason))
+                rig.lane_of[air].post(air, air.return_to_room)
 
     def flush(self) -> None:
         self._flushed_at, was_full, mark = self._clock.now(), self._keeper.full, self._allegiance.mark

@@ -187,6 +187,10 @@ class Channel:
             run.cut(lambda: run.interpreter.pause(reason))
             self._harvest()
 
+    def give_up_abuse(self, reason: str) -> None:
+        if (run := self._run) and not self._over and run.armed:
+            run.act(lambda: run.interpreter.make_safe(reason), measure=False)
+
     def halt(self, number: int) -> None:
         """The instruments are told anew, whatever they confirmed earlier."""
         self._output.is_off = False

@@ -9,8 +9,9 @@ from cellrack_agents.guard import PLAUSIBLE_CELSIUS
 from cellrack_agents.outbox import Harvest, Outbox
 from cellrack_agents.sensors import stale_after
 from cellrack_procedures.temperatures import target_at
+from cellrack_schemas.cell import TemperatureRange
 from cellrack_schemas.clock import Clock
-from cellrack_schemas.fields import TEMPERATURE_TOLERANCE
+from cellrack_schemas.fields import ROOM_TEMPERATURE, TEMPERATURE_TOLERANCE
 from cellrack_schemas.messages import SILENT_AFTER_S, ChamberOrder, ChamberStatus, encode, load
 from cellrack_schemas.record import Record
 
@@ -98,6 +99,15 @@ class Climate:
     def obey(self, order: ChamberOrder) -> None:
         if not self._order or order.serial > self._order.serial:
             self._order, self._began, self._closest, self._saved_at = order, self._clock.now(), inf, -inf
+
+    def beyond(self, limits: TemperatureRange) -> bool:
+        return self._order is not None and not limits.min <= self._order.points[-1][1] <= limits.max
+
+    def return_to_room(self) -> None:
+        """Under the same serial, so that the orchestrator's next order counts and its last is not repeated."""
+        if self._order:
+            order, self._order = self._order.model_copy(update={"points": [(0.0, ROOM_TEMPERATURE)]}), None
+            self.obey(order)
 
     def restore(self, saved: bytes) -> None:
         checkpoint = load(_Checkpoint, saved)

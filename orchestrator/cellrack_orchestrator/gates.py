@@ -126,7 +126,8 @@ class Gates:
         run.programme, run.changes, run.park, run.displaced, run.astray = ROOM, 0, 0, False, False
         run.moves, run.cell_free_at = run.moves + 1, ledger.clock.unix()
         # A pause stays with the run, and the next channel is told to end it.
-        run.hold, run.paused, run.resume = run.hold or run.paused, "", run.resume + 1
+        run.hold, run.paused = run.hold or run.paused, ""
+        ledger.resume(run)
         ledger.release(run)
         ledger.unassign(run)
         if run.stop:

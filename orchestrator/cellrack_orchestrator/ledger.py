@@ -168,6 +168,11 @@ class Ledger:
         self._changed["chamber", chamber.name] = record
         self.new_programmes[chamber] = None
 
+    def resume(self, run: Run) -> None:
+        """Tell the channel to go on, unless it has had a fault that is not known here yet."""
+        run.resume, run.known_s = run.resume + 1, self.floor.elapsed_s(run)
+        self.changed(run)
+
     def release(self, run: Run) -> None:
         """Let a run pass its gate."""
         assert run.gate

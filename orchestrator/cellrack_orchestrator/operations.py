@@ -52,7 +52,8 @@ class Operations:
                 # Or it would spring to life whenever the rack comes back, with nobody there.
                 raise InputError(f"the rack {slot.rack.name} is offline")
             slot.rack.halt = 0
-        run.hold, run.resume = "", run.resume + 1
+        run.hold = ""
+        self._ledger.resume(run)
         self._core.conductor.renew_patience(run)
         self._ledger.changed(run)
         self._ledger.replan = True

@@ -45,7 +45,6 @@ class Dispatcher:
             return order
         same = slot.order if slot.order and slot.order.ticket == run.ticket else None
         state, away_s = (same.state, same.away_s) if same else self._beginning(run)
-        seen_s = slot.status.time if slot.status and slot.status.ticket == run.ticket else 0.0
         wanted = {
             "ticket": run.ticket,
             "program": run.program,
@@ -58,7 +57,7 @@ class Dispatcher:
             "armed": run.armed,
             "hold": run.hold or (DISPLACED if run.displaced else ""),
             "resume": run.resume,
-            "known_s": same.known_s if same and same.resume == run.resume else max(run.time, seen_s),
+            "known_s": run.known_s,
             "skip": run.skip,
             "stop": run.stop,
         }

@@ -101,6 +101,8 @@ class Run(Stored):
     paused: str = ""
     """`hold` is what an operator asked for, and this is what the channel reported."""
     resume: int = 0
+    known_s: float = 0.0
+    """The test time up to which the run was known at its last resume."""
     skip: int = 0
     stop: tuple[Literal["aborted", "failed"], str] | None = None
 

@@ -44,3 +44,18 @@ def test_an_oven_that_a_fire_has_heated_is_still_told_to_cool(lab):
     lab.driver("chamber").repair()
     lab.finish()
     assert "drifting away from 130" in document(lab, run)["made_safe"]
+
+
+def test_the_agent_cools_the_oven_when_the_orchestrator_is_gone(lab):
+    run = caught_in(lab, "high-temperature", "Hold")
+    agent, oven = lab.agents["r"], lab.driver("chamber")
+    for _ in range(2000):
+        lab.clock.time += 0.05
+        agent.rig.simulation.work()
+        agent.poll()
+    assert oven.read_temperature() == pytest.approx(25, abs=1)
+    lab.finish()
+    (hold,) = (step for step in lab.steps(run) if step.label.startswith("Hold"))
+    assert hold.duration_s == pytest.approx(1800)
+    assert document(lab, run)["state"] == "completed"
+    assert "orchestrator could not be reached" in document(lab, run)["made_safe"]

@@ -159,3 +159,14 @@ def test_the_late_heartbeats_of_a_dead_agent_do_not_make_its_successor_a_double(
         bench.wait(1)
     bench.wait(8)
     assert (bench.state(run), bench.core.floor.racks["r"].online, bench.alarms) == ("running", True, set())
+
+
+def test_a_chamber_is_not_changed_under_a_run_that_a_restored_archive_does_not_know(bench):
+    bench.begin([{"chamber": "30 degC"}, {"rest": "5 s"}])
+    bench.back_up(SERVER, "backup")
+    bench.finish()
+    bench.begin([{"chamber": "35 degC"}, {"discharge": "10 A", "for": "60 s"}])
+    bench.restore(SERVER, "backup")
+    bench.wait(30)
+    assert not bench.core.floor.runs
+    assert (bench.current(), bench.driver("chamber").setpoint) == (-10, 35)

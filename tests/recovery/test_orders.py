@@ -158,3 +158,18 @@ def test_a_new_orchestrator_is_not_mistaken_for_an_order_that_waits_in_a_lane(be
         bench.wait(6)
     bench.finish(within_s=5)
     assert bench.state(run) == "aborted"
+
+
+def test_a_resume_that_was_never_delivered_does_not_answer_a_fault_after_a_restart(bench):
+    run = bench.begin()
+    bench.do.pause(run)
+    bench.wait(2)
+    deafen(bench)
+    bench.do.resume(run)
+    bench.cycler("r").inject("thermocouple-open")
+    bench.wait(3)
+    bench.cycler("r").repair()
+    bench.restart(SERVER)
+    listen(bench)
+    bench.wait(15)
+    assert (bench.state(run), bench.current()) == ("paused", 0)

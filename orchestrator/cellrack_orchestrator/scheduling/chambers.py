@@ -64,7 +64,8 @@ class Conductor:
         wishes: list[tuple[Run, Programme]] = []
         absent: list[Run] = []
         late: list[Run] = []
-        busy = False
+        # A run that this archive does not know needs the chamber as it is.
+        busy = unknown = any(slot.foreign for slot in chamber.slots)
         for slot in chamber.slots:
             if not (run := slot.run) or self._gives_up_a_bad_channel(slot, run):
                 continue
@@ -92,7 +93,7 @@ class Conductor:
         self._no_longer_due(chamber)
         runs = chamber.runs
         needed = chamber.record.programme != ROOM or (runs and chamber.record.order is None)
-        if needed and not chamber.trouble and not any(run.ticket for run in runs):
+        if needed and not chamber.trouble and not unknown and not any(run.ticket for run in runs):
             self._ledger.set_programme(chamber, ROOM, list(ROOM.points))
 
     def _cool_after_abuse(self, slot: Slot, run: Run) -> None:
@@ -128,9 +129,9 @@ class Conductor:
             and slot.status
             and not abs(slot.status.temperature - wanted.final) > TEMPERATURE_TOLERANCE
         ):
-            run.displaced, run.resume = False, run.resume + 1
+            run.displaced = False
             self.renew_patience(run)
-            self._ledger.changed(run)
+            self._ledger.resume(run)
         return not run.displaced
 
     def _release(self, run: Run, programme: Programme) -> None:
