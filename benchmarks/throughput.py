@@ -9,11 +9,14 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+import httpx
+
 import load
 from cellrack_orchestrator.archive.tables import FILE_NAME
 from cellrack_orchestrator.forwarder.backlog import Backlog
 from cellrack_orchestrator.forwarder.cursor import Cursor
 from cellrack_orchestrator.forwarder.sink import Sink
+from cellrack_schemas.api import Status
 from cellrack_schemas.influx import Influx
 from harness import cpu_s, memory_mb, scratch, script, stopwatch
 from support.influx import InfluxServer, LaterVersion
@@ -135,12 +138,16 @@ def _sustain(channels: int) -> tuple[bool, dict[str, float]]:
         loaded(folder, channels, 60, "paced", "--influx-url", server.url) as busy,
     ):
         answers: list[float] = []
-        while not busy.has_spoken(1.0):
-            with stopwatch(answers):
-                status = busy.client.status()
+        with httpx.Client(headers={"Authorization": f"Bearer {busy.lab.token}"}, trust_env=False) as http:
+            while not busy.has_spoken(1.0):
+                with stopwatch(answers):
+                    body = http.get(f"{busy.lab.url}/api/status").content
+        with stopwatch(parsing := []):
+            status = Status.model_validate_json(body)
         sent = json.loads(busy.line())
         figures = {
             "status_ms": 1000 * max(answers),
+            "status_parse_ms": 1000 * parsing[0],
             "backlog_s": sent["backlog_s"],
             "influx_lag_s": status.influx.lag_samples / channels / load.RATE_HZ,
             "orchestrator_mb": memory_mb(busy.pid),

@@ -108,7 +108,11 @@ class Client:
                 raise Unreachable(f"{self.url} is not a cellrack orchestrator") from None
 
     def _get(self, model: type[Model], path: str, **query: Any) -> Model:
-        return model.model_validate(self._call("GET", path, **query))
+        with self._stream("GET", path, **query) as response:
+            try:
+                return model.model_validate_json(response.read())
+            except ValueError:
+                raise Unreachable(f"{self.url} is not a cellrack orchestrator") from None
 
     def _list(self, model: type[Model], path: str, **query: Any) -> list[Model]:
         return [model.model_validate(item) for item in self._call("GET", path, **query)]

@@ -156,13 +156,15 @@ class Floor:
         live = slot.status.time if slot and slot.status and run.begun and slot.status.ticket == run.ticket else 0.0
         return max(live if isfinite(live) else 0.0, run.time)
 
-    def worked_s(self, run: Run) -> float:
-        """Without its waits, as in a program's estimate."""
-        return max(0.0, (self.elapsed_s(run) if run.waits_since is None else run.waits_since) - run.waited_s)
+    def progress(self, run: Run) -> tuple[float, float, float]:
+        """Its test time, the share of it that is done, and the seconds that remain."""
+        elapsed_s, estimate_s = self.elapsed_s(run), self.programs[run.program].estimate_s
+        # A program's estimate leaves out the waits.
+        worked_s = max(0.0, (elapsed_s if run.waits_since is None else run.waits_since) - run.waited_s)
+        return elapsed_s, min(worked_s / max(estimate_s, 1.0), 0.99), max(estimate_s - worked_s, 0.02 * estimate_s)
 
     def remaining_s(self, run: Run) -> float:
-        estimate = self.programs[run.program].estimate_s
-        return max(estimate - self.worked_s(run), 0.02 * estimate)
+        return self.progress(run)[2]
 
     def take_stock(self, rack: Rack, inventory: Inventory) -> list[Slot]:
         """Lay out a rack's channels and chambers. Returns the channels that it no longer has."""

@@ -7,7 +7,7 @@ from cellrack_orchestrator.floor import Chamber, Slot
 from cellrack_orchestrator.runs import Run
 from cellrack_orchestrator.scheduling import loading
 from cellrack_orchestrator.scheduling.chambers import chamber_node, wish
-from cellrack_orchestrator.scheduling.forecast import remaining_in
+from cellrack_orchestrator.scheduling.forecast import remaining_together
 
 NAMED = 4
 
@@ -19,12 +19,13 @@ class Outlook:
         self._core = core
         self._floor = floor = core.floor
         self._strangers = cache(loading.strangers)
-        self._remaining = cache(lambda chamber: remaining_in(floor, chamber))
+        self._unix = core.clock.unix()
+        self._together = cache(lambda chamber: remaining_together(floor, chamber))
         self._delays: dict[Chamber, str] = {}
 
-    def end(self, run: Run, slot: Slot) -> float:
+    def end(self, run: Run, slot: Slot, remaining_s: float) -> float:
         """For a run that waits for a person, as if they came now."""
-        return self._core.clock.unix() + self._remaining(slot.chamber)[run.id]
+        return self._unix + self._together(slot.chamber).get(run.id, remaining_s)
 
     def reason(self, run: Run, slot: Slot | None) -> str:
         floor = self._floor
@@ -44,7 +45,7 @@ class Outlook:
             return self._core.placer.reasons.get(run.id, "") if first is run else f"after run {first.id} of this cell"
         if not run.begun:
             others = self._strangers(slot.chamber)
-            return "starting" if run.ticket else loading.holding_back(floor, slot, run, others, self._core.clock.unix())
+            return "starting" if run.ticket else loading.holding_back(floor, slot, run, others, self._unix)
         if node := chamber_node(floor, run):
             if slot.chamber not in self._delays:
                 self._delays[slot.chamber] = self._delay(slot.chamber)

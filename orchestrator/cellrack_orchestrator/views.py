@@ -63,43 +63,35 @@ class Views:
         return RunView(**self._run(run, campaign, outlook or Outlook(self._core)))
 
     def _run(self, run: Run, campaign: Campaign, outlook: Outlook) -> Plain:
-        view = {
+        slot = self._floor.slot_of(run)
+        if run.outcome:
+            reason, time_s, progress, end = run.end_reason, run.time, float(run.outcome == RunState.COMPLETED), None
+        else:
+            reason, (time_s, progress, remaining_s) = outlook.reason(run, slot), self._floor.progress(run)
+            end = outlook.end(run, slot, remaining_s) if slot else stay.end if (stay := self._stay(run)) else None
+        return {
             "id": run.id,
             "name": run.name,
             "campaign": run.campaign,
             "campaign_name": campaign.name,
             "position": run.position,
-            "cell": run.cell,
+            "cell": run.specimen.serial,
             "procedure": run.procedure,
-            "state": run.state.value,
-            "reason": run.end_reason,
+            "state": str(run.state),
+            "reason": reason,
             "channel": run.channel,
-            "step": "",
-            "test_time_s": run.time,
-            "progress": float(run.outcome == RunState.COMPLETED),
+            "step": slot.status.label if slot and slot.status and run.begun else "",
+            "test_time_s": time_s,
+            "progress": progress,
             "started": run.started,
             "ended": run.ended,
-            "expected_end": None,
-            "samples": run.samples,
+            "expected_end": end,
+            "samples": self._core.ledger.series.count(run.id) if run.started and not run.outcome else run.samples,
             "simulated": run.simulated,
             "retried_as": run.retried_as,
             "refusal": run.refusal,
-            "prompt": None,
+            "prompt": self._prompt(run) if run.gate else None,
         }
-        if not run.outcome:
-            floor = self._floor
-            slot = floor.slot_of(run)
-            stay = None if slot else self._stay(run)
-            view.update(
-                reason=outlook.reason(run, slot),
-                step=slot.status.label if slot and slot.status and run.begun else "",
-                test_time_s=floor.elapsed_s(run),
-                progress=min(floor.worked_s(run) / max(floor.programs[run.program].estimate_s, 1.0), 0.99),
-                expected_end=outlook.end(run, slot) if slot else stay.end if stay else None,
-                samples=self._core.ledger.series.count(run.id) if run.started else 0,
-                prompt=self._prompt(run),
-            )
-        return view
 
     def _prompt(self, run: Run) -> PromptView | None:
         if not (run.gate and run.asks):

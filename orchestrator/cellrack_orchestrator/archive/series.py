@@ -21,7 +21,7 @@ SMALL_BLOCK = 400
 """A block with fewer rows than this is merged with the next."""
 LOOSE_BYTES = 48_000_000
 LOOSE_S = 600.0
-SEALS_AT_ONCE = 32
+SEALS_AT_ONCE = 16
 
 
 @dataclass(slots=True)

@@ -71,6 +71,9 @@ class Worker:
 def main() -> None:
     # A terminal signals the whole process group, and the orchestrator decides when to stop.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if hasattr(os, "nice"):
+        # When processors are short, the dashboards wait and the ingest does not.
+        os.nice(10)
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("httpx").setLevel(logging.WARNING)
     if not (first := sys.stdin.buffer.readline()):

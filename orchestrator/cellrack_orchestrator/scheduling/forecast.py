@@ -21,12 +21,10 @@ class Stay(NamedTuple):
     end: float
 
 
-def remaining_in(floor: Floor, chamber: Chamber) -> dict[int, float]:
-    """By run, in seconds. Runs that change temperature together go at the pace of the slowest."""
-    runs = chamber.runs
-    remaining = {run.id: floor.remaining_s(run) for run in runs}
-    together = [run.id for run in runs if not run.astray and not thermal_of(floor, run).plain]
-    return remaining | dict.fromkeys(together, max((remaining[run] for run in together), default=0.0))
+def remaining_together(floor: Floor, chamber: Chamber) -> dict[int, float]:
+    """In seconds, for the runs that change temperature together: they go at the pace of the slowest."""
+    together = [run for run in chamber.runs if not run.astray and not thermal_of(floor, run).plain]
+    return dict.fromkeys((run.id for run in together), max(map(floor.remaining_s, together), default=0.0))
 
 
 class Forecast:
@@ -41,7 +39,9 @@ class Forecast:
         twin.runs = {run.id: copy(run) for run in floor.runs.values()}
         twin.queues = {cell: [twin.runs[run.id] for run in queue] for cell, queue in floor.queues.items()}
         twin.chambers = {name: replace(c, record=copy(c.record), slots=[]) for name, c in floor.chambers.items()}
-        remaining = {run: s for chamber in floor.chambers.values() for run, s in remaining_in(floor, chamber).items()}
+        remaining = {slot.run.id: floor.remaining_s(slot.run) for slot in floor.slots.values() if slot.run}
+        for chamber in floor.chambers.values():
+            remaining |= remaining_together(floor, chamber)
         for name, slot in floor.slots.items():
             double = replace(slot, chamber=twin.chambers[slot.chamber.name], record=copy(slot.record), run=None)
             twin.slots[name] = double
