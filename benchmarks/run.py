@@ -1,9 +1,12 @@
 """`make bench`: measure, print a table, and write build/bench.json. Name some parts to run only those."""
 
 import json
+import multiprocessing
 import operator
+import os
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import analyse
@@ -60,9 +63,11 @@ def main(names: list[str]) -> None:
     figures = {}
     for name in names or PARTS:
         began = time.monotonic()
-        figures |= {
-            key: round(value) if value >= 100 else float(f"{value:.3g}") for key, value in PARTS[name]().items()
-        }
+        # What the last part left in memory or on its way to the disk would be counted against this one.
+        os.sync()
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            measured = fresh.submit(PARTS[name]).result()
+        figures |= {key: round(value) if value >= 100 else float(f"{value:.3g}") for key, value in measured.items()}
         say(f"{name}: {time.monotonic() - began:.0f} s")
     OUTPUT.parent.mkdir(exist_ok=True)
     OUTPUT.write_text(json.dumps(figures, indent=2) + "\n")

@@ -1,5 +1,6 @@
 """A pass of the scheduler over a long queue, and a restart with it; each also at a tenth of the size."""
 
+import gc
 import time
 from pathlib import Path
 
@@ -24,6 +25,8 @@ def _passes(folder: Path, channels: int, runs: int) -> float:
         for number in range(CAMPAIGNS):
             cells = [f"C{number}-{cell}" for cell in range(runs // CAMPAIGNS)]
             lab.submit(TESTS[number % len(TESTS)], cells=cells, priority=number % 3)
+        # The agents share this process, and their objects are not the scheduler's to collect.
+        gc.freeze()
         took: list[float] = []
         for _ in range(2):
             lab.core.ledger.replan = True

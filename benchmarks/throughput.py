@@ -24,7 +24,7 @@ from support.lab import ProcessLab, running_lab
 from support.memory import write_campaign
 
 BASELINE_SAMPLES = 50_000
-FLAT_OUT = 1024, 150
+FLAT_OUT = 1024, 120
 """Channels, and seconds of samples from each."""
 CHANNELS = 4096
 STATUS_WITHIN_S = 0.2

@@ -1,8 +1,10 @@
 """A real agent in real time: the length of its steps, how fast it switches off, and its memory."""
 
 import csv
+import gc
 import json
 import re
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -68,6 +70,9 @@ def _pulses() -> list[dict[str, Any]]:
 
 @contextmanager
 def _mixed_rack() -> Iterator[tuple[Any, Any, Bench]]:
+    # The emulators keep the time, and share this process with the client: neither may hold them up.
+    sys.setswitchinterval(0.0005)
+    gc.disable()
     with scratch() as folder, _emulators() as bench:
         supplies = {
             name: {"driver": "ea-psb", "settings": {"address": address}}

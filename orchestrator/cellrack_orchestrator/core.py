@@ -56,6 +56,7 @@ class Orchestrator:
         self.full = ""
         """Why nothing more is stored for now."""
         self._storage_error = ""
+        self._halting = False
         self._dispatcher = Dispatcher(self.ledger, self.id)
         self._chores_at = self._reviewed_at = -inf
 
@@ -105,6 +106,10 @@ class Orchestrator:
 
     def poll(self) -> list[Packet]:
         """Call at least every 0.25 s, and soon after `receive` or an operator's action."""
+        if self._halting:
+            # Ahead of the commit, which can take as long as the disk likes.
+            self._halting = False
+            return [Packet.of(rack.name, self._dispatcher.envelope(rack)) for rack in self.presence.heard]
         now = self.clock.now()
         if now - self._chores_at >= CHORES_S:
             self._chores(now)
@@ -170,7 +175,7 @@ class Orchestrator:
 
     def halt(self, reason: str) -> None:
         """Open every circuit. Each run stays paused until somebody resumes it."""
-        halt = 1 + secrets.randbits(60)
+        halt, self._halting = 1 + secrets.randbits(60), True
         for rack in self.floor.racks.values():
             rack.halt = halt
             if rack.heartbeat:

@@ -62,7 +62,7 @@ async def serve(lab: Lab, stop: asyncio.Event, new_admin_token: bool = False) ->
         background += [asyncio.create_task(forwarding())] if forwarding else []
         # Thousands of channels make many short-lived objects, and a full collection holds up every answer.
         gc.freeze()
-        gc.set_threshold(50_000)
+        gc.set_threshold(50_000, 10, 100)
         try:
             while not stop.is_set():
                 for task in (http, *background):

@@ -27,6 +27,9 @@ from cellrack_schemas.record import RunState
 QUEUE_SHOWN = 500
 FORECAST_EFFORT = 20_000
 FORECAST_KEPT_S = 10.0
+LARGE_LAB = 1000
+STATUS_SHARED_S = 0.5
+"""In a lab with more channels than `LARGE_LAB`, callers share one status rather than queue for their own."""
 
 Plain: TypeAlias = dict[str, Any]
 """The fields of one of the API's models."""
@@ -43,6 +46,7 @@ class Views:
         self._stays: dict[int, Stay] = {}
         self._forecast_at = -inf
         self._forecast_for = 0
+        self._status: tuple[float, Plain] = -inf, {}
 
     def _stay(self, run: Run) -> Stay | None:
         clock, floor = self._core.clock, self._floor
@@ -117,6 +121,12 @@ class Views:
 
     def plain_status(self) -> Plain:
         """A `Status` for those who only send it on: for thousands of channels, making the models costs most."""
+        now = self._core.clock.now()
+        if len(self._floor.slots) <= LARGE_LAB or now - self._status[0] > STATUS_SHARED_S:
+            self._status = now, self._make_status()
+        return self._status[1]
+
+    def _make_status(self) -> Plain:
         core, floor, outlook = self._core, self._floor, Outlook(self._core)
         queued = list(islice((run for run in floor.runs.values() if not run.channel), QUEUE_SHOWN))
         placed = sorted((slot.run for slot in floor.slots.values() if slot.run), key=lambda run: run.id)

@@ -75,6 +75,8 @@ def open_store(path: Path, migrations: Sequence[str], durable: bool = True) -> s
         _check_format(path, found, len(migrations))
         database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'OFF'}")
         database.execute("PRAGMA journal_mode = WAL")
+        # Some builds overwrite what is deleted, which would write every batch twice.
+        database.execute("PRAGMA secure_delete = OFF")
         database.execute("PRAGMA journal_size_limit = 16000000")
         for number, script in enumerate(migrations[found:], found + 1):
             database.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")

@@ -1,5 +1,6 @@
 """`cellrack simulate`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -34,6 +35,9 @@ def simulate(
         say(f"warning: {warning}")
     if out:
         out.mkdir(parents=True, exist_ok=True)
+    # A long test makes millions of samples, none of them in a reference cycle.
+    gc.freeze()
+    gc.set_threshold(50_000)
     outcomes = list(dry_run(compiled, out, longest_s))
     rows = (
         (run.id, run.cell, run.procedure, run.state, units.show_duration(run.test_time_s),

@@ -107,6 +107,8 @@ async def stop_all(desk: Operator, why: api.Reason) -> api.Stopped:
     deadline = asyncio.get_running_loop().time() + CONFIRM_WITHIN_S
     while (stopped := desk.do.stopped()).unconfirmed and asyncio.get_running_loop().time() < deadline:
         await asyncio.sleep(0.02)
+    # With a full disk the racks have stopped all the same.
+    desk.core.commit()
     return stopped
 
 

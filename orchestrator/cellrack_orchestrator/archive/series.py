@@ -22,6 +22,7 @@ SMALL_BLOCK = 400
 LOOSE_BYTES = 48_000_000
 LOOSE_S = 600.0
 SEALS_AT_ONCE = 16
+DELETIONS_AT_ONCE = 64
 
 
 @dataclass(slots=True)
@@ -132,12 +133,13 @@ class Series:
                 self._finished.discard(run)
         self._leaving.clear()
         sealing: dict[int, None] = {}
-        budget = SEALS_AT_ONCE * (1 + 4 * (self._bytes // (2 * LOOSE_BYTES)))
+        hurry = 1 + 4 * (self._bytes // (2 * LOOSE_BYTES))
+        budget = SEALS_AT_ONCE * hurry
         while self._ripe and len(sealing) < budget:
             del self._ripe[run := next(iter(self._ripe))]
             sealing[run] = None
         done = 0
-        while self._rows:
+        for _ in range(min(len(self._rows), DELETIONS_AT_ONCE * hurry)):
             row = self._rows[0]
             due = self._bytes > LOOSE_BYTES or now - row.time > LOOSE_S
             while row.runs:

@@ -13,7 +13,7 @@ from cellrack_orchestrator.forwarder.backlog import archived_samples
 from cellrack_orchestrator.forwarder.sink import Sink
 from cellrack_orchestrator.forwarder.state import Observer
 from cellrack_orchestrator.forwarder.talk import Standing, Task
-from cellrack_orchestrator.views import Views
+from cellrack_orchestrator.views import LARGE_LAB, Views
 from cellrack_schemas.api import ForwarderView
 from cellrack_schemas.influx import Influx
 
@@ -21,8 +21,7 @@ ASK_EVERY_S = 0.25
 RESTART_AFTER_S = 2.0
 STOP_WITHIN_S = 3.0
 STATE_EVERY_S = 5.0
-LARGE_LAB = 1000
-"""With more channels, the state is taken half as often."""
+"""In a large lab, the state is taken half as often."""
 
 log = logging.getLogger(__name__)
 
