@@ -71,6 +71,7 @@ async def serve(lab: Lab, stop: asyncio.Event, new_admin_token: bool = False) ->
                         raise RuntimeError("a part of the orchestrator has stopped")
                 wake.clear()
                 link.send(core.poll())
+                services.views.work_ahead()
                 timer = asyncio.get_running_loop().call_later(POLL_S, wake.set)
                 await wake.wait()
                 timer.cancel()

@@ -1,8 +1,8 @@
 """The floor as people see it."""
 
-from itertools import islice
 from math import inf, isfinite
-from typing import Any, TypeAlias
+from operator import itemgetter
+from typing import Any, NamedTuple, TypeAlias
 
 from cellrack_orchestrator.core import Orchestrator
 from cellrack_orchestrator.floor import Chamber, Rack, Slot
@@ -28,11 +28,20 @@ QUEUE_SHOWN = 500
 FORECAST_EFFORT = 20_000
 FORECAST_KEPT_S = 10.0
 LARGE_LAB = 1000
-STATUS_SHARED_S = 0.5
-"""In a lab with more channels than `LARGE_LAB`, callers share one status rather than queue for their own."""
+"""With more channels than this, a rack's share of the status is kept for one to two times `SHARE_KEPT_S`."""
+SHARE_KEPT_S = 1.0
+WATCHED_S = 3.0
 
 Plain: TypeAlias = dict[str, Any]
 """The fields of one of the API's models."""
+
+
+class _Share(NamedTuple):
+    """One rack's part of the status."""
+
+    made: float
+    runs: dict[int, Plain]
+    channels: list[Plain]
 
 
 def _known(value: float) -> float | None:
@@ -46,7 +55,8 @@ class Views:
         self._stays: dict[int, Stay] = {}
         self._forecast_at = -inf
         self._forecast_for = 0
-        self._status: tuple[float, Plain] = -inf, {}
+        self._shares: dict[Rack, _Share] = {}
+        self._asked_at = self._watched_until = -inf
 
     def _stay(self, run: Run) -> Stay | None:
         clock, floor = self._core.clock, self._floor
@@ -121,30 +131,47 @@ class Views:
 
     def plain_status(self) -> Plain:
         """A `Status` for those who only send it on: for thousands of channels, making the models costs most."""
-        now = self._core.clock.now()
-        if len(self._floor.slots) <= LARGE_LAB or now - self._status[0] > STATUS_SHARED_S:
-            self._status = now, self._make_status()
-        return self._status[1]
-
-    def _make_status(self) -> Plain:
         core, floor, outlook = self._core, self._floor, Outlook(self._core)
-        queued = list(islice((run for run in floor.runs.values() if not run.channel), QUEUE_SHOWN))
-        placed = sorted((slot.run for slot in floor.slots.values() if slot.run), key=lambda run: run.id)
-        runs = {run.id: self._run(run, floor.campaigns[run.campaign], outlook) for run in (*placed, *queued)}
-        alarmed = {source for source, _ in floor.alarms}
-        racks = [rack for _, rack in sorted(floor.racks.items())]
+        now, racks = core.clock.now(), [rack for _, rack in sorted(floor.racks.items())]
+        self._watched_until, self._asked_at = now + WATCHED_S * (now - self._asked_at < WATCHED_S), now
+        for rack in racks:
+            if len(floor.slots) <= LARGE_LAB or self._age_s(rack) > 2 * SHARE_KEPT_S:
+                self._look_at(rack, outlook)
+        shares = [self._shares[rack] for rack in racks]
+        runs = dict(sorted((item for share in shares for item in share.runs.items()), key=itemgetter(0)))
+        queued = [run for run in floor.runs.values() if not run.channel]
+        runs |= {run.id: self._run(run, floor.campaigns[run.campaign], outlook) for run in queued[:QUEUE_SHOWN]}
         return {
             "lab": core.lab.name,
             "unix": core.clock.unix(),
             "racks": [self._rack(rack) for rack in racks],
             "chambers": [_chamber(each) for _, each in sorted(floor.chambers.items()) if each.slots or each.info],
-            "channels": [self._channel(slot, runs, alarmed) for rack in racks for slot in rack.slots.values()],
+            "channels": [channel for share in shares for channel in share.channels],
             "runs": list(runs.values()),
-            "queued": len(floor.runs) - len(placed),
+            "queued": len(queued),
             "alarms": list(floor.alarms.values()),
             "dropped": dict(core.dropped),
             "influx": None,
         }
+
+    def work_ahead(self) -> None:
+        """While a large lab is being watched, its status is made a rack at a time, between other work."""
+        floor = self._floor
+        if len(floor.slots) > LARGE_LAB and self._core.clock.now() < self._watched_until:
+            for rack in sorted(floor.racks.values(), key=self._age_s)[-1 - len(floor.racks) // 20 :]:
+                if self._age_s(rack) > SHARE_KEPT_S:
+                    self._look_at(rack, Outlook(self._core))
+
+    def _age_s(self, rack: Rack) -> float:
+        return self._core.clock.now() - self._shares[rack].made if rack in self._shares else inf
+
+    def _look_at(self, rack: Rack, outlook: Outlook) -> None:
+        floor, slots = self._floor, rack.slots.values()
+        alarmed = {source for source, _ in floor.alarms}
+        runs = {run.id: self._run(run, floor.campaigns[run.campaign], outlook) for slot in slots if (run := slot.run)}
+        self._shares[rack] = _Share(
+            self._core.clock.now(), runs, [self._channel(slot, runs, alarmed) for slot in slots]
+        )
 
     def _rack(self, rack: Rack) -> RackView:
         inventory = rack.record.inventory

@@ -26,3 +26,22 @@ def test_stop_all_does_not_wait_for_a_retired_rack(lab):
     assert lab.do.stopped().unconfirmed == ["gone"]
     lab.do.set_service("gone/1", in_service=False)
     assert lab.do.stopped().model_dump() == {"confirmed": ["kept"], "unconfirmed": []}
+
+
+def test_a_large_labs_status_is_made_ahead_while_it_is_watched_and_is_never_long_out_of_date(lab, monkeypatch):
+    monkeypatch.setattr("cellrack_orchestrator.views.LARGE_LAB", 1)
+    lab.rack(channels=2, speed=1)
+    views = Views(lab.core)
+
+    def states():
+        return [channel.state for channel in views.status().channels]
+
+    assert states() == states() == ["free", "free"]
+    lab.do.set_service("r/1", in_service=False)
+    lab.wait(1.2)
+    assert states() == ["free", "free"]
+    views.work_ahead()
+    assert states() == ["out of service", "free"]
+    lab.do.set_service("r/2", in_service=False)
+    lab.wait(2.1)
+    assert states() == ["out of service", "out of service"]
