@@ -23,7 +23,8 @@ CHANNELS, EMULATED = 64, 8
 LOG = {"every": "0.1 s"}
 PULSES = [(-20, 1), (10, 1), (-10, 1), (20, 1)] * 3 + [(-20, 10), (20, 10)]
 ROUNDS = 2
-TRIPS = 13
+TRIPS = 38
+"""Of each emulated channel: 304 in all, so that the 99th percentile is not simply the second worst."""
 
 
 def _rack_file(path: Path, channels: int, instruments: dict[str, Any]) -> Path:
