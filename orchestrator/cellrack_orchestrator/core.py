@@ -109,7 +109,7 @@ class Orchestrator:
         if self._halting:
             # Ahead of the commit, which can take as long as the disk likes.
             self._halting = False
-            return [Packet.of(rack.name, self._dispatcher.envelope(rack)) for rack in self.presence.heard]
+            return self._envelopes(self.presence.heard)
         now = self.clock.now()
         if now - self._chores_at >= CHORES_S:
             self._chores(now)
@@ -118,11 +118,14 @@ class Orchestrator:
         heard, self.presence.heard = self.presence.heard, {}
         if not self.commit():
             # Nothing that is not on disk may be acknowledged or acted on. A halt needs no disk.
-            return [Packet.of(rack.name, self._dispatcher.envelope(rack)) for rack in heard]
+            return self._envelopes(heard)
         packets = self._orders(heard, now)
         if not self.full:
             self.ledger.series.tidy(now)
         return packets
+
+    def _envelopes(self, racks: dict[Rack, None]) -> list[Packet]:
+        return [Packet.of(rack.name, self._dispatcher.envelope(rack)) for rack in racks]
 
     def schedule(self) -> None:
         ledger = self.ledger

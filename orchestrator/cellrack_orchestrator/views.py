@@ -58,7 +58,8 @@ class Views:
         self._shares: dict[Rack, _Share] = {}
         self._asked_at = self._watched_until = -inf
 
-    def _stay(self, run: Run) -> Stay | None:
+    def _planned_end(self, run: Run) -> float | None:
+        """Of a run that has no channel yet."""
         clock, floor = self._core.clock, self._floor
         if clock.now() - self._forecast_at > FORECAST_KEPT_S or run.id > self._forecast_for:
             self._forecast_at, self._forecast_for, self._stays = clock.now(), max(floor.runs), {}
@@ -67,7 +68,8 @@ class Views:
                 forecast = Forecast(floor, clock.unix())
                 forecast.play(FORECAST_EFFORT)
                 self._stays = forecast.stays
-        return self._stays.get(run.id)
+        stay = self._stays.get(run.id)
+        return stay.end if stay else None
 
     def run(self, run: Run, campaign: Campaign | None = None, outlook: Outlook | None = None) -> RunView:
         run = self._floor.runs.get(run.id, run)
@@ -82,7 +84,7 @@ class Views:
             reason, time_s, progress, end = run.end_reason, run.time, float(run.outcome == RunState.COMPLETED), None
         else:
             reason, (time_s, progress, remaining_s) = outlook.reason(run, slot), self._floor.progress(run)
-            end = outlook.end(run, slot, remaining_s) if slot else stay.end if (stay := self._stay(run)) else None
+            end = outlook.end(run, slot, remaining_s) if slot else self._planned_end(run)
         return {
             "id": run.id,
             "name": run.name,
@@ -133,7 +135,10 @@ class Views:
         """A `Status` for those who only send it on: for thousands of channels, making the models costs most."""
         core, floor, outlook = self._core, self._floor, Outlook(self._core)
         now, racks = core.clock.now(), [rack for _, rack in sorted(floor.racks.items())]
-        self._watched_until, self._asked_at = now + WATCHED_S * (now - self._asked_at < WATCHED_S), now
+        # One caller in a while, such as the forwarder, is not worth working ahead for.
+        asked_again = now - self._asked_at < WATCHED_S
+        self._watched_until = now + WATCHED_S if asked_again else now
+        self._asked_at = now
         for rack in racks:
             if len(floor.slots) <= LARGE_LAB or self._age_s(rack) > 2 * SHARE_KEPT_S:
                 self._look_at(rack, outlook)

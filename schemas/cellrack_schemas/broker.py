@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import field_validator, model_validator
 
 from cellrack_schemas.errors import InputError
-from cellrack_schemas.fields import FileModel, Name, fault
+from cellrack_schemas.fields import FileModel, Name, fault, names_a_server
 from cellrack_schemas.text import decode
 
 
@@ -65,12 +65,7 @@ class Broker(FileModel):
     def _well_formed(cls, url: str) -> str:
         if "@" in url:
             raise ValueError("the URL may not hold a login; use the keys username and password")
-        try:
-            parts = urlsplit(url)
-            good = parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0
-        except ValueError:
-            good = False
-        if not good:
+        if not names_a_server(url, "mqtt", "mqtts"):
             raise ValueError(f"found '{url}', wanted mqtt://HOST:PORT or mqtts://HOST:PORT")
         return url
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Annotated, Any, TypeVar
+from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
@@ -80,6 +81,15 @@ def quantity(kind: units.Kind) -> Any:
 
     written = Annotated[Any, WithJsonSchema({"type": "string", "examples": [kind.example]})]
     return BeforeValidator(read, json_schema_input_type=float if kind == units.NUMBER else written)
+
+
+def names_a_server(url: str, *schemes: str) -> bool:
+    """Whether a URL has one of these schemes, a host, and a valid port if any."""
+    try:
+        parts = urlsplit(url)
+        return parts.scheme in schemes and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
 
 
 def _name(value: str) -> str:

@@ -2,24 +2,18 @@
 
 from pathlib import Path
 from typing import Annotated, Self
-from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
 from cellrack_schemas.broker import Secret
-from cellrack_schemas.fields import FileModel, Label, fault
+from cellrack_schemas.fields import FileModel, Label, fault, names_a_server
 
 
 def http_address(url: str) -> str:
     """A server's address without a final slash. It holds no secret, so it may be logged."""
     if "@" in url or "?" in url or "#" in url:
         raise ValueError("the URL may not hold a login or a query")
-    try:
-        parts = urlsplit(url)
-        good = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        good = False
-    if not (good and url.isascii() and url.isprintable() and " " not in url):
+    if not (names_a_server(url, "http", "https") and url.isascii() and url.isprintable() and " " not in url):
         raise ValueError(f"found '{url}', wanted http://HOST:PORT or https://HOST:PORT")
     return url.rstrip("/")
 
